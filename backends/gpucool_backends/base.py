@@ -1,0 +1,143 @@
+"""What every backend offers: it loads a `Step` and applies it to a batch, many times in a launch."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any  # an array of any namespace, a traced value, or a Python number
+Namespace: TypeAlias = Any
+Key: TypeAlias = tuple[int, int, int]
+
+
+class BackendError(RuntimeError):
+    """A backend cannot run here. The message gives the cause and the remedy."""
+
+
+class UntraceableError(BackendError):
+    """Code did something that a fused kernel cannot hold."""
+
+
+class Clock(NamedTuple):
+    """What a step knows besides the state. Each entry is the same for the whole batch."""
+
+    t: Array  # at the start of the step
+    dt: Array
+    index: Array  # of the step, uint32
+    key: Sequence[Array]  # three uint32 words that stay the same through a launch
+
+
+@dataclass(frozen=True)
+class Step:
+    """An elementwise update `function(xp, clock, reals, words) -> (reals, words)`.
+
+    A batch is two arrays, `reals` (rows, n) and uint32 `words` (rows, n); the function sees their
+    rows. An element whose first word is not zero is halted: it keeps its state.
+    """
+
+    function: Callable[[Namespace, Clock, list[Array], list[Array]], tuple[list[Array], list[Array]]]
+    reals: int
+    words: int
+    dtype: str
+    recorded: int = 0  # how many of the first reals are stored after a marked step
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The steps of a run, in the form that one kernel reads."""
+
+    t: np.ndarray  # (steps + 1,)
+    marks: np.ndarray  # (steps + 1,) int32: how many of the steps before each are recorded
+    tables: tuple[Array, ...] = ()
+
+    def records(self, first: int, last: int) -> int:
+        return int(self.marks[last] - self.marks[first])
+
+
+class Kernel(ABC):
+    """A step, ready to launch."""
+
+    cost = 2000  # rough operations per element and step; sizes the first launch
+
+    def __init__(self, backend: "Backend", step: Step) -> None:
+        self.backend, self.step = backend, step
+
+    def schedule(self, t: np.ndarray, recorded: np.ndarray | None = None) -> Schedule:
+        """Prepare the steps between the times `t`; `recorded` (steps,) marks those to store."""
+        marks = np.zeros(len(t), np.int32)
+        if recorded is not None:
+            np.cumsum(recorded, out=marks[1:])
+        return Schedule(t, marks, self._clock_tables(t, marks))
+
+    def _clock_tables(self, t: np.ndarray, marks: np.ndarray) -> tuple[Array, ...]:
+        return ()
+
+    def _empty_records(self, schedule: Schedule, first: int, last: int, n: int) -> Array:
+        xp = self.backend.xp
+        shape = (schedule.records(first, last), self.step.recorded, n)
+        return xp.empty(shape, dtype=getattr(xp, self.step.dtype), device=self.backend.device)
+
+    @abstractmethod
+    def launch(
+        self, schedule: Schedule, first: int, last: int, key: Key, reals: Array, words: Array
+    ) -> tuple[Array, Array, Array]:
+        """Do steps `first` to `last - 1`. Returns reals, words, and records (marks, recorded, n).
+
+        The arguments may be overwritten. Records from an element's halting step on are undefined.
+        """
+
+
+class Backend(ABC):
+    """A place where arrays live, and a way to run steps there."""
+
+    name: str
+    xp: Namespace = np
+    device: Any = None
+    on_gpu = False
+    threaded = False  # whether launches from several threads run side by side
+    width = 1  # a launch of fewer elements takes as long as one of this many
+    rate = 1e9  # operations per second of the slowest hardware expected
+
+    @abstractmethod
+    def load(self, step: Step) -> Kernel:
+        """Compile the step if need be, and put its tables on the device."""
+
+    @abstractmethod
+    def batch_limit(self, bytes_each: int) -> int:
+        """The largest batch worth launching, given the memory that an element needs."""
+
+    def free_memory(self) -> float:
+        """Bytes left on a GPU. The host's memory is the caller's concern."""
+        return float("inf")
+
+    def describe(self) -> str:
+        return self.name
+
+    def activate(self) -> None:  # noqa: B027
+        """Make this backend's device the calling thread's own."""
+
+    def to_device(self, array: Array) -> Array:
+        return self.xp.asarray(array, device=self.device)
+
+
+def is_device_array(array: object) -> bool:
+    return hasattr(array, "__cuda_array_interface__")
+
+
+def namespace_of(array: object) -> Namespace:
+    if not is_device_array(array):
+        return np
+    import array_api_compat  # cupy.ndarray has no __array_namespace__
+
+    return array_api_compat.array_namespace(array)
+
+
+def to_host(array: Array) -> np.ndarray:
+    """A NumPy array with the same content: the one place where data leaves a device."""
+    if isinstance(array, np.ndarray | np.generic | float | int):
+        return np.asarray(array)
+    if is_device_array(array):
+        return array.get()
+    return np.from_dlpack(array, device="cpu")

@@ -1,0 +1,1 @@
+"""The fused CPU kernel: explicit SIMD vectors, compiled by llvmlite."""

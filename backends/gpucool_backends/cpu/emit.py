@@ -1,0 +1,309 @@
+"""Writes a traced step as LLVM IR on explicit vectors, inside frame.ll."""
+
+import struct
+from collections.abc import Iterable
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from ..trace.graph import BOOL, CLOCK, I32, REAL, U32, U64, Loop, Node
+from ..trace.program import Program
+from .target import Target
+
+# `contract` allows fused multiply-adds and nothing else: compensated sums and NaN tests survive.
+_REAL_OPS = {
+    "add": "fadd contract",
+    "subtract": "fsub contract",
+    "multiply": "fmul contract",
+    "divide": "fdiv",
+    "negative": "fneg contract",
+    "less": "fcmp olt",
+    "less_equal": "fcmp ole",
+    "equal": "fcmp oeq",
+    "not_equal": "fcmp une",
+}
+_INTEGER_OPS = {
+    "add": "add",
+    "subtract": "sub",
+    "multiply": "mul",
+    "bitwise_and": "and",
+    "bitwise_or": "or",
+    "bitwise_xor": "xor",
+    "bitwise_left_shift": "shl",
+    "bitwise_right_shift": "lshr",
+    "less": "icmp {sign}lt",
+    "less_equal": "icmp {sign}le",
+    "equal": "icmp eq",
+    "not_equal": "icmp ne",
+}
+_INTRINSICS = {"abs": "fabs", "round": "rint"} | {
+    name: name for name in ("sqrt", "floor", "ceil", "trunc", "copysign")
+}
+
+
+def _indices(values: Iterable[int], kind: str = "i32") -> str:
+    items = [f"{kind} {i}" for i in values]
+    return f"<{len(items)} x {kind}> <{', '.join(items)}>"
+
+
+class _Emitter:
+    def __init__(self, program: Program, target: Target) -> None:
+        self.program, self.target = program, target
+        self.single = program.step.dtype == "float32"
+        self.real = "float" if self.single else "double"
+        self.lanes = target.lanes(program.step.dtype)
+        self.scalar = {REAL: self.real, BOOL: "i1", I32: "i32", U32: "i32", U64: "i64"}
+        self.vector = {dtype: f"<{self.lanes} x {kind}>" for dtype, kind in self.scalar.items()}
+        self.names: dict[int, str] = {}
+        self.records: dict[int, tuple[str, int]] = {}
+        self.declarations: dict[str, str] = {}
+        self.lines: list[str] = []
+        self.count = 0
+        self.block = "step"
+
+    def put(self, text: str, name: str = "") -> str:
+        self.count += 1
+        name = name or f"%v{self.count}"
+        self.lines.append(f"{name} = {text}")
+        return name
+
+    def flush(self) -> str:
+        text, self.lines = "\n  ".join(self.lines), []
+        return text
+
+    def call(self, returns: str, function: str, args: list[tuple[str, str]]) -> str:
+        self.declarations[function] = f"declare {returns} @{function}({', '.join(kind for kind, _ in args)})"
+        text = f"call {returns} @{function}({', '.join(f'{kind} {value}' for kind, value in args)})"
+        if returns != "void":
+            return self.put(text)
+        self.lines.append(text)
+        return ""
+
+    def mangled(self, dtype: str) -> str:
+        return f"v{self.lanes}" + ("i32" if dtype != REAL else "f32" if self.single else "f64")
+
+    def splat(self, dtype: str, scalar: str) -> str:
+        vector = self.vector[dtype]
+        one = self.put(f"insertelement {vector} poison, {self.scalar[dtype]} {scalar}, i32 0")
+        return self.put(f"shufflevector {vector} {one}, {vector} poison, {self.vector[I32]} zeroinitializer")
+
+    def shuffle(self, a: str, b: str, size: int, picks: Iterable[int]) -> str:
+        kind = f"<{size} x {self.real}>"
+        return self.put(f"shufflevector {kind} {a}, {kind} {b}, {_indices(picks)}")
+
+    def join(self, parts: list[str], size: int) -> str:
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [self.shuffle(a, b, size, range(2 * size)) for a, b in pairs]
+            size *= 2
+        return parts[0]
+
+    def typed(self, node: Node) -> str:
+        return f"{self.vector[node.dtype]} {self.value(node)}"
+
+    def value(self, node: Node) -> str:
+        if node.op == "literal":
+            return self.literal(node)
+        # A host value is loaded at each use: that folds into the instruction and frees a register.
+        return self.read(node) if node.host else self.names[node.serial]
+
+    def literal(self, node: Node) -> str:
+        text = str(node.attr).lower()
+        if node.dtype == REAL:
+            with np.errstate(over="ignore"):
+                rounded = float(np.array(node.attr, self.program.step.dtype))
+            text = "0x" + struct.pack(">d", rounded).hex()
+        return f"splat ({self.scalar[node.dtype]} {text})"
+
+    def read(self, node: Node) -> str:
+        row = "%constants" if node.domain is None else "%now" if node.domain == CLOCK else self.row
+        at = self.put(f"getelementptr {self.real}, ptr {row}, i32 {self.program.column[node.serial]}")
+        value = self.splat(REAL, self.put(f"load {self.real}, ptr {at}"))
+        if node.dtype == BOOL:
+            return self.put(f"fcmp une {self.vector[REAL]} {value}, zeroinitializer")
+        return value
+
+    def emit(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            if not node.host and node.op not in ("state", "carry"):
+                self.names[node.serial] = getattr(self, f"op_{node.op}", self.operation)(node)
+
+    def operation(self, node: Node) -> str:
+        first = node.args[0]
+        table = _REAL_OPS if first.dtype == REAL else _INTEGER_OPS
+        values = [self.value(x) for x in node.args]
+        vector = self.vector[first.dtype]
+        if node.op in table:
+            instruction = table[node.op].format(sign="s" if first.dtype == I32 else "u")
+            return self.put(f"{instruction} {vector} {', '.join(values)}")
+        if node.op in _INTRINSICS:
+            function = f"llvm.{_INTRINSICS[node.op]}.{self.mangled(REAL)}"
+            return self.call(vector, function, [(vector, x) for x in values])
+        result = "poison"  # a rare function: the C library, one lane at a time, in double
+        for lane in range(self.lanes):
+            scalars = [self.put(f"extractelement {vector} {x}, i32 {lane}") for x in values]
+            if self.single:
+                scalars = [self.put(f"fpext float {x} to double") for x in scalars]
+            answer = self.call("double", node.op, [("double", x) for x in scalars])
+            if self.single:
+                answer = self.put(f"fptrunc double {answer} to float")
+            result = self.put(f"insertelement {vector} {result}, {self.real} {answer}, i32 {lane}")
+        return result
+
+    def op_index(self, node: Node) -> str:
+        return self.splat(U32, "%index")
+
+    def op_key(self, node: Node) -> str:
+        return self.splat(U32, f"%key{node.attr}")
+
+    def op_where(self, node: Node) -> str:
+        return self.put(f"select {', '.join(self.typed(x) for x in node.args)}")
+
+    def op_bitcast(self, node: Node) -> str:
+        return self.put(f"bitcast {self.typed(node.args[0])} to {self.vector[node.dtype]}")
+
+    def op_astype(self, node: Node) -> str:
+        source, to = node.args[0].dtype, node.dtype
+        if self.scalar[source] == self.scalar[to]:
+            return self.value(node.args[0])
+        if to == REAL:
+            instruction = "sitofp" if source == I32 else "uitofp"
+        elif source == REAL:
+            instruction = "fptosi" if to == I32 else "fptoui"
+        else:
+            instruction = "zext" if to == U64 else "trunc"
+        return self.put(f"{instruction} {self.typed(node.args[0])} to {self.vector[to]}")
+
+    def op_rcp14(self, node: Node) -> str:
+        size = self.target.register_lanes(self.program.step.dtype)
+        register = f"<{size} x {self.real}>"
+        function = f"llvm.x86.avx512.{node.op}.{'ps' if self.single else 'pd'}.512"
+        whole, parts = self.value(node.args[0]), []
+        for start in range(0, self.lanes, size):
+            part = self.shuffle(whole, "poison", self.lanes, range(start, start + size))
+            parts.append(
+                self.call(register, function, [(register, part), (register, part), (f"i{size}", "-1")])
+            )
+        return self.join(parts, size)
+
+    op_rsqrt14 = op_rcp14
+
+    def table(self, owner: object) -> str:
+        at = self.put(f"getelementptr ptr, ptr %tables, i32 {self.program.table_number(owner)}")  # type: ignore[arg-type]
+        return self.put(f"load ptr, ptr {at}")
+
+    def op_record(self, node: Node) -> str:
+        """One short contiguous load for each lane, then a transposition: faster than gathers."""
+        table, count = node.attr
+        size = 1 << (count - 1).bit_length()
+        data, offsets, loads = self.table(table), self.typed(node.args[0]), []
+        for lane in range(self.lanes):
+            offset = self.put(f"extractelement {offsets}, i32 {lane}")
+            at = self.put(f"getelementptr {self.real}, ptr {data}, i32 {offset}")
+            loads.append(self.put(f"load <{size} x {self.real}>, ptr {at}, align 4"))
+        self.records[node.serial] = self.join(loads, size), size
+        return ""
+
+    def op_item(self, node: Node) -> str:
+        whole, size = self.records[node.args[0].serial]
+        return self.shuffle(whole, "poison", size * self.lanes, range(node.attr, size * self.lanes, size))
+
+    def op_loop(self, node: Node) -> str:
+        loop: Loop = node.attr
+        body, label, vector = self.program.body(loop), f"loop{self.count}", self.vector[REAL]
+        carried = [x.attr[1] for x in body if x.op == "carry"]
+        starts = [self.value(loop.starts[i]) for i in carried]
+        data = self.table(loop) if loop in self.program.tables else "null"
+        self.lines += [f"br label %{label}", f"{label}:"]
+        row = self.put(f"phi i32 [0, %{self.block}], [%{label}.next, %{label}]")
+        for i, start in zip(carried, starts, strict=True):
+            phi = f"phi {vector} [{start}, %{self.block}], [%{label}.{i}, %{label}]"
+            self.names[loop.carries[i].serial] = self.put(phi)
+        width = len(self.program.columns.get(loop, ()))
+        self.row = self.put(f"getelementptr [{width} x {self.real}], ptr {data}, i32 {row}")
+        self.emit(body)
+        for i in carried:
+            self.put(f"bitcast {self.typed(loop.updates[i])} to {vector}", f"%{label}.{i}")
+        self.put(f"add i32 {row}, 1", f"%{label}.next")
+        again = self.put(f"icmp ult i32 %{label}.next, {len(loop.rows)}")
+        self.block = f"{label}.end"
+        self.lines += [f"br i1 {again}, label %{label}, label %{self.block}", f"{self.block}:"]
+        return f"%{label}"
+
+    def op_result(self, node: Node) -> str:
+        return f"{self.names[node.args[0].serial]}.{node.attr}"
+
+    def access(self, state: Node, array: str = "", value: str = "") -> str:
+        """Load this vector of a state row, or store `value` there; absent lanes are masked."""
+        vector, mask = self.vector[state.dtype], (self.vector[BOOL], "%present")
+        array = array or ("%reals" if state.dtype == REAL else "%words")
+        offset = self.put(f"add i64 {self.put(f'mul i64 %n, {state.attr}')}, %base")
+        place = [
+            ("ptr", self.put(f"getelementptr {self.scalar[state.dtype]}, ptr {array}, i64 {offset}")),
+            ("i32", "4"),
+        ]
+        suffix = f"{self.mangled(state.dtype)}.p0"
+        if value:
+            return self.call("void", f"llvm.masked.store.{suffix}", [(vector, value), *place, mask])
+        return self.call(vector, f"llvm.masked.load.{suffix}", [*place, mask, (vector, "zeroinitializer")])
+
+    def control_word(self) -> tuple[str, str]:
+        """Code that flushes denormals to zero, as they are very slow on x86, and that undoes it."""
+        if not self.target.x86:
+            return "", ""
+        saved, changed = self.put("alloca i32"), self.put("alloca i32")
+        self.call("void", "llvm.x86.sse.stmxcsr", [("ptr", saved)])
+        word = self.put(f"or i32 {self.put(f'load i32, ptr {saved}')}, {0x8040}")
+        self.lines.append(f"store i32 {word}, ptr {changed}")
+        self.call("void", "llvm.x86.sse.ldmxcsr", [("ptr", changed)])
+        enter = self.flush()
+        self.call("void", "llvm.x86.sse.ldmxcsr", [("ptr", saved)])
+        return enter, self.flush()
+
+    def sections(self) -> dict[str, object]:
+        program, mask = self.program, self.vector[BOOL]
+        states = program.reals + program.words
+        updates = program.new_reals + program.new_words
+        status = len(program.reals)
+        text: dict[str, object] = {}
+        text["enter"], text["leave"] = self.control_word()
+
+        self.put(
+            f"icmp slt {_indices(range(self.lanes), 'i64')}, {self.splat(U64, '%remaining')}", "%present"
+        )
+        loaded = [self.access(x) for x in states]
+        self.put(f"icmp eq {self.vector[U32]} {loaded[status]}, zeroinitializer", "%start.clear")
+        text["load"] = self.flush()
+
+        for i, x in enumerate(states):
+            phi = f"phi {self.vector[x.dtype]} [{loaded[i]}, %vector], [%new{i}, %stepped]"
+            self.names[x.serial] = self.put(phi)
+        text["state"] = self.flush()
+
+        self.emit(program.body(None))
+        for i, (x, update) in enumerate(zip(states, updates, strict=True)):
+            self.put(f"select {mask} %running, {self.typed(update)}, {self.typed(x)}", f"%new{i}")
+        self.put(f"icmp eq {self.vector[U32]} %new{status}, zeroinitializer", "%new.clear")
+        text["step"] = self.flush()
+
+        for i, x in enumerate(program.reals[: program.step.recorded]):
+            self.access(x, "%slot.at", f"%new{i}")
+        text["record"] = self.flush()
+
+        for x in states:
+            self.access(x, value=self.value(x))
+        text["store"] = self.flush()
+        return text | {
+            "declarations": "\n".join(self.declarations.values()),
+            "real": self.real,
+            "mask": mask,
+            "lanes": self.lanes,
+            "recorded": program.step.recorded,
+            "clock_width": program.clock_width,
+        }
+
+
+def emit(program: Program, target: Target) -> str:
+    frame = Template(Path(__file__).with_name("frame.ll").read_text())
+    return frame.substitute(_Emitter(program, target).sections())

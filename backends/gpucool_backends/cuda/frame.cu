@@ -1,0 +1,47 @@
+// The frame of the CUDA kernel: one thread for each element, many steps in a launch, and the state
+// in registers throughout. emit.py fills in the names in braces. No header may be included.
+
+typedef ${real} real;
+typedef unsigned int u32;
+typedef unsigned long long u64;
+
+// Passed by value, so that it sits in constant memory and yet belongs to one launch.
+struct Constants {
+    real at[${constants}];
+};
+
+extern "C" __global__ void __launch_bounds__(${threads}) advance(
+    real* __restrict__ reals,
+    u32* __restrict__ words,
+    real* __restrict__ records,
+    const long long n,
+    const Constants constants,
+    const real* __restrict__ more_constants,
+    const real* __restrict__ clock_table,
+    const int* __restrict__ marks,${tables}
+    const int first,
+    const int last,
+    const u32 key0,
+    const u32 key1,
+    const u32 key2)
+{
+    const long long i = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+    if (i >= n || words[i] != 0) return;
+
+    ${load}
+    real* record = records + i;
+
+#pragma unroll 1
+    for (int index = first; index < last; ++index) {
+        const real* now = clock_table + (long long)index * ${clock_width};
+
+        ${step}
+
+        if (w0 != 0) break;
+        if (marks[index] != marks[index + 1]) {
+            ${record}
+        }
+    }
+
+    ${store}
+}

@@ -1,0 +1,141 @@
+"""The few operations that a fused kernel needs beyond the array API.
+
+Each is written here in plain array code. A namespace whose class has a method of the same name
+(the tracer, dual numbers) answers in its place.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from .base import Array, Namespace, to_host
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _primitive(default: F) -> F:
+    name = default.__name__
+
+    @functools.wraps(default)
+    def dispatch(xp: Namespace, *args: Any) -> Any:
+        return getattr(type(xp), name, default)(xp, *args)
+
+    return cast(F, dispatch)
+
+
+class Table:
+    """Rows of numbers for `lookup`. It is read-only, and goes to each device once."""
+
+    PADDING = 8  # a vector load of the last row may reach this far past it
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self.width = rows.shape[-1]
+        self._flat = np.zeros(rows.size + self.PADDING)
+        self._flat[: rows.size].reshape(rows.shape)[...] = rows
+        self._copies: dict[Hashable, Array] = {}
+
+    @property
+    def rows(self) -> np.ndarray:
+        rows = self._flat[: -self.PADDING].reshape(-1, self.width)
+        rows.flags.writeable = False
+        return rows
+
+    def on(self, xp: Namespace, dtype: Any, device: Any) -> Array:
+        key = (xp, str(dtype), str(device))
+        if key not in self._copies:
+            self._copies[key] = xp.asarray(self._flat, dtype=dtype, device=device)
+        return self._copies[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_copies": {}}
+
+    def __deepcopy__(self, memo: object) -> "Table":
+        return self
+
+
+@_primitive
+def number(xp: Namespace, value: float, key: Hashable) -> Array:
+    """A parameter: its value goes into a table, so changing it compiles nothing.
+
+    Arithmetic among parameters is done on the host in float64.
+    """
+    return value
+
+
+def structural(xp: Namespace, value: float, kind: Hashable) -> Array:
+    """A parameter that may specialise a kernel: zeros vanish, and equal magnitudes of a kind merge."""
+    if value == 0:
+        return 0.0
+    magnitude = number(xp, abs(value), (kind, abs(value)))
+    return magnitude if value > 0 else -magnitude
+
+
+@_primitive
+def on_host(xp: Namespace, function: Callable[[np.ndarray], np.ndarray], t: Array) -> Array:
+    """A NumPy function of the clock alone. It is evaluated on the host in float64."""
+    return float(function(np.asarray(t)))
+
+
+@_primitive
+def broadcast(xp: Namespace, value: Array, like: Array) -> Array:
+    """`value` as an array with the shape, type and device of `like`."""
+    if isinstance(value, int | float):
+        return xp.full_like(like, value)
+    if value.dtype != like.dtype:
+        value = xp.astype(value, like.dtype)
+    return value if value.shape == like.shape else xp.broadcast_to(value, like.shape)
+
+
+@_primitive
+def fold(
+    xp: Namespace,
+    body: Callable[[Sequence[Array], list[Array]], list[Array]],
+    rows: np.ndarray,
+    carry: list[Array],
+) -> list[Array]:
+    """`carry = body(row, carry)` for each row of a table. A kernel loops; it does not unroll."""
+    for row in rows.tolist():
+        carry = body(row, carry)
+    return carry
+
+
+@_primitive
+def lookup(xp: Namespace, table: Table, row: Array, rows: int, like: Array) -> list[Array]:
+    """The numbers of `rows` rows, from the int32 index `row` on. The caller keeps them in range."""
+    flat = table.on(xp, like.dtype, like.device)
+    start = xp.astype(row, xp.int64) * table.width
+    return [xp.take(flat[offset:], start) for offset in range(rows * table.width)]
+
+
+@_primitive
+def opaque(xp: Namespace, name: str, function: Callable[..., Any], arrays: Sequence[Array]) -> list[Array]:
+    """Call NumPy code `(n, k) -> (n, m)` that no kernel can hold; `name` says whose it is."""
+    like = next(a for a in arrays if getattr(a, "ndim", 0))
+    given = np.stack([to_host(broadcast(xp, a, like)) for a in arrays], axis=-1).astype(float)
+    answer = np.asarray(function(given), dtype=float).reshape(len(given), -1)
+    return [xp.asarray(np.ascontiguousarray(c), dtype=like.dtype, device=like.device) for c in answer.T]
+
+
+@_primitive
+def quick_reciprocal(xp: Namespace, x: Array) -> Array:
+    """1/x within 2 units in the last place, for x positive, normal and finite."""
+    return 1 / x
+
+
+@_primitive
+def quick_rsqrt(xp: Namespace, x: Array) -> Array:
+    """1/sqrt(x) within 3 units in the last place, for x positive, normal and finite."""
+    return 1 / xp.sqrt(x)
+
+
+@_primitive
+def sinpi(xp: Namespace, x: Array) -> Array:
+    return xp.sin(math.pi * x)
+
+
+@_primitive
+def cospi(xp: Namespace, x: Array) -> Array:
+    return xp.cos(math.pi * x)

@@ -1,0 +1,1 @@
+"""The tracer: records array code as a graph, merges repeats and drops dead code."""
