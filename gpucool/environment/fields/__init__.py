@@ -1,0 +1,48 @@
+"""Magnetic fields and external forces."""
+
+from .force import ConstantForce, Force, GradientForce, Gravity
+from .magnetic import (
+    InterpMag1D1D,
+    InterpMag1D3D,
+    InterpMag3D3D,
+    InterpMagRZ,
+    MagneticField,
+    MagneticFunction,
+    MagneticGradient,
+    MagneticOffset,
+    MagneticQuadrupole,
+    MagneticQuadrupole2D,
+    MagneticQuadrupoleX,
+    MagneticQuadrupoleY,
+    MagneticQuadrupoleZ,
+    AntiHelmholtzPair,
+    CurrentLoop,
+    HelmholtzPair,
+    Solenoid,
+    MagpylibWrapper,
+)
+
+__all__ = [
+    "AntiHelmholtzPair",
+    "ConstantForce",
+    "CurrentLoop",
+    "Force",
+    "GradientForce",
+    "Gravity",
+    "HelmholtzPair",
+    "InterpMag1D1D",
+    "InterpMag1D3D",
+    "InterpMag3D3D",
+    "InterpMagRZ",
+    "MagneticField",
+    "MagneticFunction",
+    "MagneticGradient",
+    "MagneticOffset",
+    "MagneticQuadrupole",
+    "MagneticQuadrupole2D",
+    "MagneticQuadrupoleX",
+    "MagneticQuadrupoleY",
+    "MagneticQuadrupoleZ",
+    "MagpylibWrapper",
+    "Solenoid",
+]

@@ -1,0 +1,5 @@
+"""External forces."""
+
+from .force import ConstantForce, Force, GradientForce, Gravity
+
+__all__ = ["ConstantForce", "Force", "GradientForce", "Gravity"]

@@ -1,0 +1,118 @@
+"""Samples a slow, exact field on a grid that is finer where the field bends, and measures the error."""
+
+import functools
+import io
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucool_backends.cache import cached
+
+from ....physics.interpolation import Grid
+
+Sampler = Callable[[np.ndarray], np.ndarray]  # points (n, dimensions) to values (n, components)
+
+_METHOD = b"bisection 1"  # part of the cache's key: change it with the method
+_TEST_POINTS = 4000
+_DEEPEST = 10  # halvings of a first cell
+_CHUNK = 50_000
+_recent: dict[bytes, "Tabulation"] = {}
+
+
+class Tabulation(NamedTuple):
+    grid: Grid
+    error: float  # the largest at the test points, in the field's unit
+    peak: float  # the largest field at the test points
+
+
+def _sample(sampler: Sampler, points: np.ndarray, nudge: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        values = np.concatenate([sampler(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)])
+        # On an edge or a wire the field is undefined, and magpylib says NaN or 0: look just beside it.
+        singular = ~np.isfinite(values).all(axis=1) | ~values.any(axis=1)
+        if singular.any():
+            values[singular] = sampler(points[singular] + nudge)
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+class _Refiner:
+    """Halves the slabs of a grid along each axis, worst first. Every sample taken is kept."""
+
+    def __init__(self, sampler: Sampler, box: np.ndarray, budget: int) -> None:
+        spans = box[:, 1] - box[:, 0]
+        self.sample = functools.partial(_sample, sampler, nudge=1e-5 * spans * [1, 0.7, 0.4][: len(box)])
+        self.budget = budget
+        # Even counts put a node at the centre, where a trap usually is.
+        cells = 2 * np.clip(np.round(2 * spans / spans.min()), 2, 16).astype(int)
+        self.axes = [np.linspace(*ends, n + 1) for ends, n in zip(box, cells, strict=True)]
+        self.finest = spans / cells / 2**_DEEPEST
+        self.values = self._on(self.axes)
+
+    def _on(self, axes: list[np.ndarray]) -> np.ndarray:
+        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        return self.sample(points.reshape(-1, len(axes))).reshape(*points.shape[:-1], -1)
+
+    def _errors(self, axis: int) -> np.ndarray:
+        """h^2/8 times the largest second derivative at either end, for each slab."""
+        h = np.diff(self.axes[axis])
+        lines = np.moveaxis(self.values, axis, 0).reshape(len(h) + 1, -1, self.values.shape[-1])
+        slopes = np.diff(lines, axis=0) / h[:, None, None]
+        bend = np.linalg.norm(np.diff(slopes, axis=0), axis=-1).max(axis=1) / ((h[1:] + h[:-1]) / 2)
+        bend = np.pad(bend, 1, mode="edge")
+        return np.where(h > 1.5 * self.finest[axis], h**2 / 8 * np.maximum(bend[1:], bend[:-1]), 0.0)
+
+    def refine(self, allowed: float) -> bool:
+        """Go on until no slab's error is above `allowed`. False if the budget ends it first."""
+        while True:
+            errors = [self._errors(axis) for axis in range(len(self.axes))]
+            axis = int(np.argmax([e.max() for e in errors]))
+            if errors[axis].max() <= allowed:
+                return True
+            slabs = np.flatnonzero(errors[axis] > max(allowed, errors[axis].max() / 4))
+            nodes = self.axes[axis]
+            if self.values[..., 0].size * (1 + len(slabs) / len(nodes)) > self.budget:
+                return False
+            middles = (nodes[slabs] + nodes[slabs + 1]) / 2
+            planes = self._on([middles if i == axis else x for i, x in enumerate(self.axes)])
+            self.axes[axis] = np.insert(nodes, slabs + 1, middles)
+            self.values = np.insert(self.values, slabs + 1, planes, axis=axis)
+
+
+def _random_points(box: np.ndarray, count: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).uniform(box[:, 0], box[:, 1], (count, len(box)))
+
+
+def _compute(sampler: Sampler, box: np.ndarray, tolerance: float, budget: int) -> bytes:
+    refiner = _Refiner(sampler, box, budget)
+    points = _random_points(box, _TEST_POINTS, 1)
+    exact = refiner.sample(points)
+    peak = np.linalg.norm(exact, axis=1).max()
+    for share in (0.7, 0.35, 0.17):
+        finished = refiner.refine(share * tolerance * peak)
+        found = np.stack(Grid(refiner.axes, refiner.values).interpolate(np, list(points.T)), axis=-1)
+        error = np.linalg.norm(found - exact, axis=1).max()
+        # The margin is for the places that the test points miss.
+        if not finished or error <= 0.7 * tolerance * peak:
+            break
+    buffer = io.BytesIO()
+    np.savez(buffer, *refiner.axes, values=refiner.values, figures=[error, peak])
+    return buffer.getvalue()
+
+
+def tabulate(sampler: Sampler, box: np.ndarray, tolerance: float, budget: int, identity: bytes) -> Tabulation:
+    """A table over `box` (dimensions, 2) within `tolerance` of the peak, if `budget` nodes allow.
+
+    It is cached in memory and on disk, under `identity` and the field's own values at fixed points.
+    """
+    probes = _sample(sampler, _random_points(box, 64, 0), np.zeros(len(box)))
+    key = b" ".join([_METHOD, identity, box.tobytes(), probes.tobytes(), repr((tolerance, budget)).encode()])
+    if key not in _recent:
+        with np.load(
+            io.BytesIO(cached("fields", key, lambda: _compute(sampler, box, tolerance, budget)))
+        ) as data:
+            grid = Grid([data[f"arr_{i}"] for i in range(len(box))], data["values"])
+            if len(_recent) >= 8:
+                del _recent[next(iter(_recent))]
+            _recent[key] = Tabulation(grid, *data["figures"].tolist())
+    return _recent[key]

@@ -1,0 +1,141 @@
+"""Scattering on a J = 0 to 1 line. Triples run over q = 0, +1, -1 (pi, sigma+, sigma-).
+
+    s_lq = (I_l / I_sat) w_q / (1 + 4 (delta_l - k d.v - q g mu_B |B| / hbar)^2 / Gamma^2)
+
+Frequencies here are in a unit in which Gamma / 2 is HALF_WIDTH, and rates are in units of Gamma / 2.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpucool_backends.base import Array, Namespace
+from gpucool_backends.primitives import quick_reciprocal, quick_rsqrt
+
+from .constants import HBAR, K_B, C
+from .vectors import Vector, dot, is_zero, times, total
+
+# Not 1, so that a product of three Lorentzian denominators fits float32 from resonance out to
+# 1e10 half widths. A power of two, so that it adds no rounding.
+HALF_WIDTH = 2.0**-13
+FARTHEST_SHIFT = 2.0**19
+_NULL_FIELD = 1e-15  # T
+
+
+def saturation_intensity(wavelength: float, Gamma: float) -> float:
+    return 2 * math.pi**2 * HBAR * C * Gamma / (3 * wavelength**3)
+
+
+def doppler_temperature(detuning: Array, Gamma: float) -> Array:
+    return HBAR / (2 * K_B) * (detuning**2 + Gamma**2 / 4) / abs(detuning)
+
+
+class Axis(NamedTuple):
+    """The quantization axis."""
+
+    b: Vector  # B / |B|, or z where B = 0
+    size: Array  # |B|
+    null: Array  # where B = 0
+
+
+def quantization_axis(xp: Namespace, B: Vector) -> Axis:
+    if all(isinstance(x, float) for x in B):  # the same for every atom
+        size = math.hypot(*B)
+        return (
+            Axis((0.0, 0.0, 1.0), 0.0, True)
+            if size < _NULL_FIELD
+            else Axis([x / size for x in B], size, False)
+        )
+    square = dot(B, B)
+    null = square < _NULL_FIELD**2
+    inverse = xp.where(null, 0.0, quick_rsqrt(xp, square))
+    b = times(B[0], inverse), times(B[1], inverse), xp.where(null, 1.0, B[2] * inverse)
+    return Axis(b, square * inverse, null)
+
+
+def weights(b: Vector, d: Vector, e_real: Vector, e_imag: Vector, helicity: Array) -> Vector:
+    """The shares w_q of a beam with direction d and Jones vector e."""
+    along_real, along_imag = dot(e_real, b), dot(e_imag, b)
+    w_0 = total((along_real * along_real, along_imag * along_imag))
+    even, odd = 0.5 - 0.5 * w_0, times(0.5 * helicity, dot(d, b))
+    return w_0, even + odd, even - odd
+
+
+def weights_on_own_axis(xp: Namespace, w: Vector, null: Array, helicity: Array) -> Vector:
+    """Where B = 0, the weights for an axis along the beam itself."""
+    own = 0.0, 0.5 + 0.5 * helicity, 0.5 - 0.5 * helicity
+    if isinstance(null, bool):
+        return own if null else w
+    return [xp.where(null, a, b) for a, b in zip(own, w, strict=True)]
+
+
+def denominators(detuning: Array, zeeman: Array) -> Vector:
+    """HALF_WIDTH^2 + (detuning - q zeeman)^2, for the detuning that the moving atom sees."""
+    centre = HALF_WIDTH**2 + detuning * detuning
+    if is_zero(zeeman):
+        return centre, centre, centre
+    plus, minus = detuning - zeeman, detuning + zeeman
+    return centre, HALF_WIDTH**2 + plus * plus, HALF_WIDTH**2 + minus * minus
+
+
+# In what follows, a = HALF_WIDTH^2 I / I_sat, so that s_q = a w_q / D_q.
+
+
+def _summed(a: Array, w: Vector, D: Vector) -> tuple[Array, Array]:
+    """s = sum_q s_q as a numerator and a denominator: three Lorentzians for one division."""
+    if D[0] is D[1]:
+        return a * total(w), D[0]
+    sides = D[1] * D[2]
+    return a * (w[0] * sides + D[0] * (w[1] * D[2] + w[2] * D[1])), D[0] * sides
+
+
+def _per_beam(xp: Namespace, a: Array, w: Vector, D: Vector) -> list[Array]:
+    """s / (1 + s)"""
+    above, below = _summed(a, w, D)
+    return [above * quick_reciprocal(xp, above + below)]
+
+
+def _per_component(xp: Namespace, a: Array, w: Vector, D: Vector) -> list[Array]:
+    """sum_q s_q / (1 + s_q)"""
+    driven = [a * w_q for w_q in w]
+    return [total(s * quick_reciprocal(xp, s + D_q) for s, D_q in zip(driven, D, strict=True))]
+
+
+def _whole(xp: Namespace, a: Array, w: Vector, D: Vector) -> list[Array]:
+    """s"""
+    above, below = _summed(a, w, D)
+    return [above * quick_reciprocal(xp, below)]
+
+
+def _components(xp: Namespace, a: Array, w: Vector, D: Vector) -> list[Array]:
+    """s_q"""
+    return [a * w_q * quick_reciprocal(xp, D_q) for w_q, D_q in zip(w, D, strict=True)]
+
+
+def _share_two_level(xp: Namespace, S: list[Array]) -> list[Array]:
+    """1 / (1 + sum_l s_l)"""
+    return [quick_reciprocal(xp, 1 + S[0])]
+
+
+def _share_rate_equation(xp: Namespace, S: list[Array]) -> list[Array]:
+    """2 / (2 + S_q) / (1 + sum_q S_q / (2 + S_q)), with S_q = sum_l s_lq"""
+    inverse = [quick_reciprocal(xp, 2 + S_q) for S_q in S]
+    ground = quick_reciprocal(xp, 1 + dot(S, inverse))
+    return [2 * ground * x for x in inverse]
+
+
+class Saturation(NamedTuple):
+    """A beam's rate is `drive`, or else dot(drive, share(the sum of all drives on its transition))."""
+
+    drive: Callable[[Namespace, Array, Vector, Vector], list[Array]]
+    share: Callable[[Namespace, list[Array]], list[Array]] | None = None
+    channels: int = 1
+    own_axis: bool = False
+
+
+SATURATION = {
+    "per-beam": Saturation(_per_beam),
+    "per-component": Saturation(_per_component, own_axis=True),
+    "two-level": Saturation(_whole, _share_two_level),
+    "rate-equation": Saturation(_components, _share_rate_equation, channels=3),
+}

@@ -1,0 +1,25 @@
+"""Configurations, sources, simulators and their results."""
+
+from .configurator import Configuration
+from .couplings import Comb
+from .result import Result
+from .simulator import RK4, Euler, EulerSt, PhotonByPhoton, RK4St, ScipyIVP_3D, Simulation, VelocityVerlet
+from .sources import Oven, ThermalCloud, UniformBox, Vapour
+
+__all__ = [
+    "RK4",
+    "Comb",
+    "Configuration",
+    "Euler",
+    "EulerSt",
+    "Oven",
+    "PhotonByPhoton",
+    "RK4St",
+    "Result",
+    "ScipyIVP_3D",
+    "Simulation",
+    "ThermalCloud",
+    "UniformBox",
+    "Vapour",
+    "VelocityVerlet",
+]

@@ -1,0 +1,188 @@
+"""A configuration, frozen: the accelerations and the tests that a step is made of."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucool_backends import autodiff
+from gpucool_backends.base import Array, Namespace
+from gpucool_backends.primitives import number
+
+from ..environment.fields.base import Field
+from ..environment.fields.magnetic.magpylib import MagpylibField
+from ..environment.lasers.base import LaserBeam
+from ..environment.params import is_builtin
+from ..environment.waveforms import Waveform
+from ..environment.zones.base import DARK, LEFT_MAP, NON_FINITE, everywhere
+from ..physics import recoil, traps
+from ..physics.scattering import quantization_axis
+from ..physics.vectors import ZERO, Vector, add, dot, scale, times
+from ..utils.errors import InputError, warn
+from .collection import FIELD, FORCE, LASER, ZONE
+from .configurator import Configuration
+from .couplings import Comb
+from .light import Illumination, Line
+
+
+class Scattering(NamedTuple):
+    """What the light does in a second."""
+
+    acceleration: Vector
+    photons: Array
+    dark_loss: Array
+    covariance: Vector  # of the velocity, in the order of recoil.TRIANGLE; zeros unless asked for
+
+
+def _is_stop_map(field: Field) -> bool:
+    if field.outside != "stop":
+        return False
+    if isinstance(field, MagpylibField):
+        return field.bounds is not None
+    if isinstance(getattr(field, "origin", None), tuple):
+        raise InputError(f"the map {field.tag!r} moves, so outside must be 'clamp' or 'zero'; got 'stop'")
+    return True
+
+
+class Model:
+    """A private copy of a configuration. With `tabulate`, magpylib's fields are replaced by tables."""
+
+    def __init__(self, config: Configuration, tabulate: bool) -> None:
+        config._require_atom()
+        self.config = config = config.copy()
+        self.mass: float = config.atom.mass
+        lasers = config.objects[LASER]
+        self.zones = list(config.objects[ZONE].values())
+        self.stop_zones = [zone for zone in self.zones if zone.action == "stop"]
+        self.table_errors: dict[str, float] = {}
+        self.fields = [self._tabulated(x) if tabulate else x for x in config.objects[FIELD].values()]
+        self.forces = list(config.objects[FORCE].values())
+        for obj in (*lasers.values(), *self.fields, *self.forces, *self.zones):
+            obj._freeze()
+        self.stop_maps = [x for x in self.fields if _is_stop_map(x)]
+        self.counted_maps = [x for x in self.fields if x._counts_leavers and x not in self.stop_maps]
+        self.lines = []
+        for tag in dict.fromkeys(config.atom._line(line) for _, line in config._couplings):
+            beams = [(lasers[laser], x) for (laser, line), x in config._couplings.items() if line == tag]
+            loss = config._dark_loss.get(tag, 0.0)
+            self.lines.append(Line(config.atom.trans[tag], beams, self.mass, config.saturation, loss))
+        self.has_dark_loss = bool(config._dark_loss)
+        self.dipole_traps = [
+            (lasers[tag], trap.shift(lasers[tag], config.atom.trans))
+            for tag, trap in config._dipole_traps.items()
+        ]
+        self.magnetic_moment = traps.magnetic_moment(config._mF_gF)
+        zone_tags = [tag for zone in self.zones for tag in (zone.in_tag, zone.out_tag) if tag]
+        own_tags = (
+            [NON_FINITE] + [LEFT_MAP] * bool(self.stop_maps + self.counted_maps) + [DARK] * self.has_dark_loss
+        )
+        self.tags = list(dict.fromkeys(zone_tags + own_tags))
+
+    def enclosure(self) -> np.ndarray:
+        """A box (3, 2) that no running atom is outside; it may be infinite."""
+        boxes = np.array([everywhere(), *[zone._enclosure() for zone in self.stop_zones]])
+        return np.stack([boxes[..., 0].max(axis=0), boxes[..., 1].min(axis=0)], axis=-1)
+
+    def _tabulated(self, field: Field) -> Field:
+        if not isinstance(field, MagpylibField) or not is_builtin(type(field)):
+            return field
+        box = self.enclosure()
+        made = field._tabulated(box if np.isfinite(box).all() and (np.diff(box) > 0).all() else None)
+        if made is None:
+            return field
+        table, self.table_errors[field.tag] = made
+        return table
+
+    def warn_of_mistakes(self) -> None:
+        config = self.config
+        used = {laser for laser, _ in config._couplings} | set(config._dipole_traps)
+        if idle := [tag for tag in config.objects[LASER] if tag not in used]:
+            warn(
+                f"laser {', '.join(map(repr, idle))} has no coupling, so it does nothing; use add_atomlight_coupling"
+            )
+        for tag, trap in config._dipole_traps.items():
+            beam = config.objects[LASER][tag]
+            if beam.aperture or beam.dark_spot or getattr(beam, "order", 1) is None:
+                warn(f"dipole trap {tag!r} has a sharp edge, which exerts no force; use a soft profile")
+            if (rate := trap.scattering_rate(beam, config.atom.trans)) > 1000:
+                warn(
+                    f"dipole trap {tag!r} is near resonance: it would scatter {rate:.2g} photons/s, which is left out"
+                )
+
+    def beams(self) -> list[LaserBeam]:
+        """Those that act on the atom."""
+        return [beam for line in self.lines for beam, _ in line.couplings] + [
+            beam for beam, _ in self.dipole_traps
+        ]
+
+    def waveforms(self) -> Iterator[Waveform]:
+        for held in self.config.objects.values():
+            for obj in held.values():
+                yield from obj._waveforms()
+        for detuning in self.config._couplings.values():
+            parts = (detuning.offset, detuning.scale) if isinstance(detuning, Comb) else (detuning,)
+            yield from (x for x in parts if isinstance(x, Waveform))
+
+    # The formulas
+
+    def field(self, xp: Namespace, r: Vector, t: Array) -> Vector:
+        return add(ZERO, *[x._value(xp, r, t) for x in self.fields])
+
+    def conservative(self, xp: Namespace, r: Vector, t: Array) -> Vector:
+        """The acceleration from all but scattering."""
+        per_mass = number(xp, 1 / self.mass, "1/mass")
+        parts = [scale(per_mass, force._value(xp, r, t)) for force in self.forces]
+        duals, variable = autodiff.variables(xp, r)
+        for i, (beam, shift) in enumerate(self.dipole_traps):
+            p = beam._bind(xp, t)
+            pull = number(xp, -shift, ("dipole", i)) * per_mass * beam._strength(p)
+            parts.append(scale(pull, autodiff.gradient_of(beam._profile(duals, p, variable, t))))
+        if self.magnetic_moment and self.fields:
+            B = self.field(duals, variable, t)
+            b = quantization_axis(xp, [autodiff.value_of(x) for x in B])
+            slopes = [dot(b.b, column) for column in zip(*map(autodiff.gradient_of, B), strict=True)]
+            pull = number(xp, -self.magnetic_moment, "moment") * per_mass
+            if not isinstance(b.null, bool):  # |B| has no gradient at its zero
+                slopes = [xp.where(b.null, 0.0, x + xp.zeros_like(r[0])) for x in slopes]
+            parts.append(scale(pull, slopes))
+        return add(ZERO, *parts)
+
+    def light(self, xp: Namespace, r: Vector, v: Vector, t: Array) -> list[Illumination]:
+        if not self.lines:
+            return []
+        axis, profiles = quantization_axis(xp, self.field(xp, r, t)), {}  # type: ignore[var-annotated]
+        return [Illumination(xp, line, r, v, t, axis, profiles) for line in self.lines]
+
+    def scattering(
+        self, xp: Namespace, r: Vector, v: Vector, t: Array, bright: Array = 1.0, noise: bool = False
+    ) -> Scattering:
+        """`bright` is 0 for atoms in the dark state."""
+
+        def tally(d: Vector, rate: Array, sums: list[Array]) -> list[Array]:
+            # Rounding can leave a rate just below 0, and a covariance must not be.
+            spread = scale(xp.maximum(rate, 0.0), recoil.photon_covariance(d)) if noise else []
+            return add(sums, [rate, *scale(rate, d), *spread])
+
+        total: list[Array] = [0.0] * 11
+        for light in self.light(xp, r, v, t):
+            sums = light.each_beam(tally, [0.0] * (10 if noise else 4))
+            per_second = times(light.half_gamma, bright)
+            photons = times(per_second, sums[0])
+            loss = number(xp, light.line.dark_loss, (id(light.line), "loss")) if self.has_dark_loss else 0.0
+            push = scale(times(light.half_gamma * light.recoil, bright), sums[1:4])
+            spread = scale(times(light.half_gamma * light.recoil**2, bright), sums[4:] or [0.0] * 6)
+            total = add(total, [*push, photons, times(loss, photons), *spread])
+        return Scattering(total[:3], total[3], total[4], total[5:])
+
+    def stop_tests(self, xp: Namespace, r: Vector, v: Vector) -> list[Array]:
+        """For each stop zone, then each map that stops atoms: whether they are still inside."""
+        return [x._contains(xp, r, v) for x in self.stop_zones] + [
+            x._covers(xp, r, 0.0) for x in self.stop_maps
+        ]
+
+    def on_maps(self, xp: Namespace, r: Vector, t: Array) -> Array:
+        """Whether atoms are within every map whose leavers are counted; True if there is none."""
+        inside = True
+        for field in self.counted_maps:
+            inside = field._covers(xp, r, t) & inside
+        return inside

@@ -1,0 +1,318 @@
+"""The result of a run."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucool_backends.base import Array, namespace_of, to_host
+
+from ..environment.zones.base import DARK, NON_FINITE, RESERVED_TAGS
+from ..physics.constants import K_B
+from ..utils import checks, memory
+from ..utils.errors import InputError
+from .moments import Moments
+from .sources import Survivors
+
+COORDINATES = ("x", "y", "z", "vx", "vy", "vz")
+_CHUNK = 1 << 16
+
+
+@dataclass
+class SimRes:
+    """atomSmltr's result, for simulators that users write: `y` (..., 6, times) at times `t`."""
+
+    y: Any
+    t: Any
+    y_last: Any = None
+    tags: Any = None
+    t_events: Any = None
+    y_events: Any = None
+    success: bool = True
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error."""
+
+    value: float
+    error: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.4g} +- {self.error:.2g}"
+
+
+class CloudStats(NamedTuple):
+    """Of some atoms' last states: each array has shape (3,), in m, m/s or K."""
+
+    atoms: int
+    position: np.ndarray
+    size: np.ndarray  # rms
+    velocity: np.ndarray
+    temperature: np.ndarray
+
+
+@dataclass
+class RunInfo:
+    """The facts about a run. They are plain values, and a results file keeps them all."""
+
+    shape: tuple[int, ...]  # of the ensemble
+    keep: int | None
+    tags: list[str]
+    mass: float
+    method: str
+    backend: str
+    dtype: str
+    seed: int
+    call: int  # how many runs the simulator had made before
+    launched: int  # the atoms of the first stage
+    flux: float | None  # what they stand for, in atoms/s
+    atom_steps: int = 0
+    seconds: float = 0.0
+    table_errors: dict[str, float] = field(default_factory=dict)
+
+
+def _moments(parts: Any, times: int) -> Moments:
+    """From chunks (first time, states (times, 6, atoms), which count); NaN never counts."""
+    total = Moments.empty(times)
+    for first, y, chosen in parts:
+        xp = namespace_of(y)
+        valid = ~xp.isnan(y[:, :1, :] + y[:, 3:4, :]) & chosen
+        Moments(total.table[first : first + y.shape[0]]).absorb(Moments.of(xp, y, valid))
+    return total
+
+
+class Result(SimRes):
+    """What `integrate` returns. `...` is the shape of the ensemble.
+
+    Attributes:
+        t: the saved times (times,), s.
+        y: the states (..., 6, times), in m and m/s; NaN after an atom stops. With `keep`, (keep, 6, times).
+        y_last: the last states (..., 6); for a stopped atom, where it crossed the boundary.
+        t_stop: when each atom stopped (...), s; NaN if it did not.
+        photons: how many each scattered (...).
+        count, mean, cov, temperature: of the running atoms at each saved time, with shapes (times,),
+            (times, 6), (times, 6, 6) and (times, 3). The covariance divides by the count.
+        seed, backend: what the run used.
+        table_errors: for each tabulated magpylib field, its measured error over its peak.
+    """
+
+    def __init__(self, t: np.ndarray, arrays: Mapping[str, Any], info: RunInfo, origin: Any = None) -> None:
+        self.t, self._arrays, self._info, self._origin = t, arrays, info, origin
+        self.seed, self.backend, self.table_errors = info.seed, info.backend, info.table_errors
+        self.y_last = self._shaped(arrays["y_last"])
+        self.t_stop, self.photons = self._shaped(arrays["t_stop"]), self._shaped(arrays["photons"])
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def _shaped(self, flat: Array) -> Any:
+        shaped = flat.reshape(self._info.shape + flat.shape[1:])
+        return shaped[()] if isinstance(shaped, np.ndarray) else shaped
+
+    @property
+    def atoms(self) -> int:
+        """How many were simulated."""
+        return math.prod(self._info.shape)
+
+    @property
+    def atom_steps_per_s(self) -> float:
+        """The speed of the run, not counting compilation or stopped atoms."""
+        return self._info.atom_steps / self._info.seconds if self._info.seconds else 0.0
+
+    def _trajectories(self, atoms: int | None = None) -> Array:
+        """(kept atoms, 6, times), or only the first few."""
+        stored, count = self._arrays["y"], self._info.keep
+        count = min(
+            self.atoms, self.atoms if count is None else count, self.atoms if atoms is None else atoms
+        )
+        if count > stored.shape[0]:  # only the last time was saved, and y_last holds it
+            last = self._arrays["y_last"][:count]
+            xp = namespace_of(last)
+            return xp.where(xp.isnan(self._arrays["t_stop"][:count, None]), last, np.nan)[..., None]
+        if not hasattr(stored, "T"):
+            what = f"reading {count:,} trajectories"
+            memory.require(48 * count * len(self.t), what, 'Read a slice of the file\'s "y" with h5py')
+        return stored[:count]
+
+    @functools.cached_property
+    def y(self) -> Any:  # type: ignore[override]
+        return self._shaped(self._trajectories()) if self._info.keep is None else self._trajectories()
+
+    @functools.cached_property
+    def _statistics(self) -> Mapping[str, np.ndarray]:
+        if "count" in self._arrays:
+            return self._arrays
+        y = self._trajectories().transpose(2, 1, 0)  # all were kept, so the run left this for later
+        atoms = min(max(self.atoms, 1), _CHUNK)
+        times = max(_CHUNK // atoms, 1)
+        corners = ((i, j) for i in range(0, len(self.t), times) for j in range(0, self.atoms, atoms))
+        return _moments(
+            ((i, y[i : i + times, :, j : j + atoms], True) for i, j in corners), len(self.t)
+        ).statistics()
+
+    count = property(lambda self: self._statistics["count"])
+    mean = property(lambda self: self._statistics["mean"])
+    cov = property(lambda self: self._statistics["cov"])
+
+    @property
+    def temperature(self) -> np.ndarray:
+        return self._info.mass / K_B * np.diagonal(self.cov, axis1=1, axis2=2)[:, 3:]
+
+    @property
+    def size(self) -> np.ndarray:
+        """The rms size of the running atoms (times, 3), m."""
+        return np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2)[:, :3])
+
+    # Tags
+
+    @property
+    def stopped(self) -> Any:
+        """Which atoms stopped (...)."""
+        return ~namespace_of(self.t_stop).isnan(self.t_stop)
+
+    @functools.cached_property
+    def tags(self) -> Any:  # type: ignore[override]
+        """A set of tags for each atom (...). For many atoms `mask` is far cheaper."""
+        memory.require(240 * self.atoms, f"a set of tags for each of {self.atoms:,} atoms", "Use mask(tag)")
+        sets = np.empty(self.atoms, object)
+        names = self._info.tags
+        for i, row in enumerate(to_host(self._arrays["flags"]).tolist()):
+            sets[i] = {name for name, given in zip(names, row, strict=True) if given}
+        return self._shaped(sets)
+
+    def _flat_mask(self, tag: str) -> Array:
+        names, t_stop = self._info.tags, self._arrays["t_stop"]
+        checks.choice("tag", tag, dict.fromkeys([*names, "running", "stopped", *RESERVED_TAGS]))
+        if tag in names:
+            return self._arrays["flags"][:, names.index(tag)].copy()
+        running = namespace_of(t_stop).isnan(t_stop)
+        return running if tag == "running" else ~running if tag == "stopped" else running & False
+
+    def mask(self, tag: str) -> Any:
+        """Which atoms (...) have a zone's tag, or are "running", "stopped", "dark", "left-map" or "non-finite"."""
+        return self._shaped(self._flat_mask(tag))
+
+    def _number(self, tag: str) -> int:
+        mask = self._flat_mask(tag)
+        return int(namespace_of(mask).count_nonzero(mask))
+
+    def fraction(self, tag: str) -> float:
+        """The share of the atoms that have a tag; NaN if there are no atoms."""
+        number = self._number(tag)
+        return number / self.atoms if self.atoms else math.nan
+
+    def _share(self, tag: str, of: int) -> Estimate:
+        number = self._number(tag)
+        if not of:
+            return Estimate(math.nan, math.nan)
+        # None or all would give an error of 0; take that of one atom more or fewer.
+        p = min(max(number, 1), max(of - 1, 0.5)) / of
+        return Estimate(number / of, math.sqrt(p * (1 - p) / of))
+
+    def flux(self, tag: str) -> Estimate:
+        """The atoms per second that end with a tag, and the binomial error of that."""
+        if self._info.flux is None:
+            raise InputError(
+                "a flux needs an Oven or a Vapour that was given a pressure or a flux; this run had none"
+            )
+        share = self._share(tag, self._info.launched)
+        return Estimate(share.value * self._info.flux, share.error * self._info.flux)
+
+    # Analysis of the last states
+
+    def stats(self, tag: str = "running") -> CloudStats:
+        """The number, centre, size, mean velocity and temperature of the atoms with a tag."""
+        y, mask = self._arrays["y_last"], self._flat_mask(tag)
+        parts = ((0, y[i : i + _CHUNK].T[None], mask[i : i + _CHUNK]) for i in range(0, self.atoms, _CHUNK))
+        found = _moments(parts, 1).statistics()
+        mean, variance = found["mean"][0], np.diagonal(found["cov"][0])
+        temperature = self._info.mass / K_B * variance[3:]
+        return CloudStats(int(found["count"][0]), mean[:3], np.sqrt(variance[:3]), mean[3:], temperature)
+
+    def histogram(
+        self, quantity: str, tag: str | None = None, *, bins: Any = 50, range: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Counts (bins,) and edges (bins + 1,) of the last "x" to "vz", "speed", "photons" or "t_stop"."""
+        checks.choice("quantity", quantity, (*COORDINATES, "speed", "photons", "t_stop"))
+        y = self._arrays["y_last"]
+        if quantity == "speed":
+            values = (y[:, 3] ** 2 + y[:, 4] ** 2 + y[:, 5] ** 2) ** 0.5
+        else:
+            values = y[:, COORDINATES.index(quantity)] if quantity in COORDINATES else self._arrays[quantity]
+        values = to_host(values if tag is None else values[self._flat_mask(tag)])
+        return np.histogram(values[np.isfinite(values)], bins, range)
+
+    def survivors(self, tag: str = "running") -> Survivors:
+        """The last states of the atoms with a tag, as `u0` for a next stage. Dark atoms are left behind."""
+        mask = self._flat_mask(tag) & ~self._flat_mask(NON_FINITE)
+        if tag != DARK:
+            mask = mask & ~self._flat_mask(DARK)
+        return Survivors(self._arrays["y_last"][mask], self._info.launched, self._info.flux)
+
+    def summary(self) -> dict[str, Any]:
+        """The run's figures as plain values, in SI units; what is undefined is None."""
+        info, stats = self._info, self.stats()
+        tags = [tag for tag in info.tags if tag not in RESERVED_TAGS or self._number(tag)]
+        shares = {tag: self._share(tag, self.atoms) for tag in tags}
+
+        def plain(values: Any) -> Any:
+            return np.where(np.isfinite(values), values, None).tolist()
+
+        return {
+            "atoms": self.atoms,
+            "stopped": self._number("stopped"),
+            "temperature_K": plain(stats.temperature),
+            "size_m": plain(stats.size),
+            "position_m": plain(stats.position),
+            "velocity_m_per_s": plain(stats.velocity),
+            "tags": {
+                tag: {
+                    "atoms": self._number(tag),
+                    "fraction": plain(x.value),
+                    "fraction_error": plain(x.error),
+                }
+                | (
+                    dict(zip(("flux_per_s", "flux_error_per_s"), plain(self.flux(tag)), strict=True))
+                    if info.flux
+                    else {}
+                )
+                for tag, x in shares.items()
+            },
+            "table_errors": info.table_errors,
+            "method": info.method,
+            "backend": info.backend,
+            "dtype": info.dtype,
+            "seed": info.seed,
+            "seconds": info.seconds,
+            "atom_steps_per_s": self.atom_steps_per_s,
+        }
+
+    def _part(self, start: int, shape: tuple[int, ...]) -> "Result":
+        """Some of the atoms of a run that kept all trajectories."""
+        atoms = slice(start, start + math.prod(shape))
+        arrays = {name: self._arrays[name][atoms] for name in ("y", "y_last", "t_stop", "photons", "flags")}
+        return Result(self.t, arrays, replace(self._info, shape=shape, launched=math.prod(shape)))
+
+    def save(self, path: Any, *, force: bool = False) -> None:
+        """Write an HDF5 file, atomically. One that exists is replaced only with `force`."""
+        from ..io.results import save_result
+
+        save_result(self, path, force)
+
+    def plot(self, *, ax: Any = None, panel: str | None = None, tag: str | None = None) -> Any:
+        """Draw one sheet, or one `panel` of it on `ax`; `tag` picks the atoms of the last image.
+
+        The panels are "trajectories", "phase-space", "temperature", "count" and "cloud". Returns the figure.
+        """
+        from ..plot.result import plot_result
+
+        return plot_result(self, ax, panel, tag)
+
+    def __repr__(self) -> str:
+        info = self._info
+        return (
+            f"<Result: {self.atoms:,} atoms, {self._number('stopped'):,} stopped, {len(self.t):,} saved times to "
+            f"{self.t[-1]:g} s, {info.method} on {info.backend} in {info.dtype}, seed {info.seed}>"
+        )

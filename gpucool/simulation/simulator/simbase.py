@@ -1,0 +1,184 @@
+"""What every simulator has: a configuration, a backend, a seed, and the mean force."""
+
+import contextlib
+import secrets
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpucool_backends import select
+from gpucool_backends.base import Backend, is_device_array, namespace_of, to_host
+
+from ...environment.envbase import over_points
+from ...environment.params import overridden
+from ...physics.vectors import add
+from ...utils import checks
+from ...utils.errors import InputError, warn
+from .. import driver
+from ..configurator import Configuration
+from ..engine import ForceProbe, on_first_usable
+from ..model import Model
+from ..result import SimRes
+from ..run import check_states, check_times
+
+__all__ = ["SimRes", "Simulation", "get_force_vec"]
+
+T = TypeVar("T")
+
+
+def get_force_vec(pos_speed_vector: Any, config: Configuration, return_list: bool = False) -> Any:
+    """The exact mean force (..., 3), in N, on states (..., 6), by the array code.
+
+    With `return_list`, also each beam's "rate" (photons/s), "k" and "unit_vector".
+    """
+    model, beams = Model(config, tabulate=False), []
+    shape = np.shape(pos_speed_vector)[:-1]
+
+    def force(xp: Any, u: list[Any]) -> list[Any]:
+        for light in model.light(xp, u[:3], u[3:], 0.0) if return_list else ():
+            for direction, rate in light.each_beam(lambda d, rate, found: [*found, (d, rate)], []):
+                rate = (light.half_gamma * rate).reshape(shape)[()]
+                beams.append({"rate": rate, "k": light.line.transition.k, "unit_vector": np.array(direction)})
+        return add(model.conservative(xp, u[:3], 0.0), model.scattering(xp, u[:3], u[3:], 0.0).acceleration)
+
+    total = model.mass * over_points(force, pos_speed_vector, 6)
+    return (total, beams) if return_list else total
+
+
+def check_dtype(dtype: Any) -> str:
+    with contextlib.suppress(TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(dtype).name if dtype is not None else dtype
+    return checks.choice("dtype", dtype, ("float64", "float32"))
+
+
+def _integrate_one(simulator: "Simulation", call: int, u0: Any, t: Any) -> Any:
+    simulator._calls = call
+    return simulator.integrate(u0, t)
+
+
+class Simulation:
+    """The base of the simulators.
+
+    `backend` is "auto", "cuda", "cpu", "cupy" or "numpy", and `dtype` "float64" or "float32".
+    `seed` (0 to 2**64 - 1) is drawn if None; each call of `integrate` has noise of its own, and a
+    new simulator with the same seed repeats them. `threads` limits the cpu backend's cores.
+
+    A subclass may define `_integrate(u0, t)`, returning a SimRes.
+    """
+
+    def __init__(
+        self,
+        config: Configuration | None = None,
+        *,
+        backend: str = "auto",
+        dtype: Any = "float64",
+        seed: int | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.config, self.backend, self.dtype, self.seed, self.threads = config, backend, dtype, seed, threads
+        self.u0_list = []
+        self._built: dict[str, tuple[Any, Any]] = {}
+        self._held_version: Any = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "config" and value is not None:
+            checks.instance("config", value, Configuration)
+        elif name == "backend" and not isinstance(value, Backend):
+            checks.choice("backend", value, ("auto", *select.NAMES))
+        elif name == "dtype":
+            value = check_dtype(value)
+        elif name == "threads" and value is not None:
+            value = checks.integer("threads", value, 1, 4096)
+        elif name == "seed":
+            self._calls, self._seed_was_drawn = 0, value is None
+            # 53 bits, so that a drawn seed survives any program that reads JSON numbers as doubles.
+            value = secrets.randbits(53) if value is None else checks.integer("seed", value, 0, 2**64 - 1)
+        elif name == "u0_list":
+            value = self._u0_list_checker(value)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_built": {}}
+
+    def _u0_list_checker(self, value: Any) -> Any:
+        if not hasattr(value, "__len__"):
+            raise InputError(f"u0_list must be a list of states; got {checks.show(value)}")
+        return [check_states(u0) for u0 in value]
+
+    def _require_config(self) -> Configuration:
+        if self.config is None:
+            raise InputError("the simulator has no configuration; give one, as in RK4(config)")
+        self.config._require_atom()
+        return self.config
+
+    def _compiled(self, purpose: str, build: Callable[[Backend, Model], T], *settings: Any) -> T:
+        """What `build` makes of the configuration, kept for as long as nothing changes."""
+        config = self._require_config()
+        backend = self.backend if isinstance(self.backend, Backend) else select.resolve(self.backend)
+        version = self._held_version or config._version(), backend, self.dtype, *settings
+        if purpose not in self._built or self._built[purpose][0] != version:
+            self._built[purpose] = version, on_first_usable(backend, config, build)
+        return self._built[purpose][1]
+
+    @contextlib.contextmanager
+    def _one_run(self) -> Iterator[None]:
+        """Within a run the configuration counts as unchanged, even if it holds a user's code."""
+        self._held_version = self._require_config()._version()
+        try:
+            yield
+        finally:
+            self._held_version = None
+
+    def get_force(self, u: Any, *, t: float = 0.0) -> Any:
+        """The mean force (..., 3), in N, on states (..., 6), in m and m/s, at time `t` (s)."""
+        probe = self._compiled("force", lambda backend, model: ForceProbe(backend, model, self.dtype))
+        given_on_device = is_device_array(u) and u.shape[-1:] == (6,)
+        on_device = given_on_device and probe.backend.on_gpu
+        states = u if on_device else checks.points("u", u, 6)
+        force, off_map = probe(states.reshape(-1, 6), checks.number("t", t, "s"), on_device)
+        if off_map and self._held_version is None:
+            warn(f"{off_map:,} of the states are outside a field map, where the field is not known")
+        force = force.reshape(*states.shape[:-1], 3)
+        return namespace_of(u).asarray(force) if given_on_device else force
+
+    def _acceleration(self, t: float, u: Any) -> Any:
+        force = self.get_force(u) if overridden(self, "get_force") else self.get_force(u, t=t)
+        return to_host(force) / self._require_config().atom.mass
+
+    def dudt(self, t: float, u: Any) -> Any:
+        """The derivative (..., 6) of states (..., 6) at time `t` (s), under the mean force."""
+        u = checks.points("u", u, 6)
+        return np.concatenate([u[..., 3:], self._acceleration(t, u)], axis=-1)
+
+    def _integrate(self, u0: Any, t: Any) -> Any:
+        raise NotImplementedError(f"{type(self).__name__} must define _integrate(u0, t)")
+
+    def integrate(self, u0: Any, t: Any) -> Any:
+        """Follow states `u0` (..., 6), in m and m/s, through the times `t` (s)."""
+        with self._one_run():
+            return self._integrate(to_host(check_states(u0)).copy(), check_times(t))
+
+    def run(self, t: Any, u0_list: Any = None, npools: int = 0, verbose: bool = False) -> list[Any]:
+        """One result for each entry of `u0_list`, on `npools` cores (0: the default). `verbose` shows progress."""
+        if u0_list is not None:
+            self.u0_list = u0_list
+        return (
+            self._run(check_times(t), checks.integer("npools", npools), bool(verbose)) if self.u0_list else []
+        )
+
+    def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
+        from concurrent.futures import ProcessPoolExecutor
+
+        n, first, results = len(self.u0_list), self._calls, []
+        with driver.reporter(verbose) as report, contextlib.ExitStack() as stack:
+            each = stack.enter_context(ProcessPoolExecutor(npools)).map if npools else map
+            for result in each(_integrate_one, [self] * n, range(first, first + n), self.u0_list, [t] * n):
+                results.append(result)
+                report(len(results) / n)
+        self._calls = first + n
+        return results
+
+    def __repr__(self) -> str:
+        settings = f"backend={self.backend!r}, dtype={self.dtype!r}, seed={self.seed}"
+        return f"{type(self).__name__}({self.config!r}, {settings})"

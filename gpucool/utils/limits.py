@@ -1,0 +1,24 @@
+"""Limits on the size of an input. Each is well above real use; past it comes a quick refusal."""
+
+from .errors import TooLargeError
+
+SETUP_BYTES = 4_000_000
+MAP_BYTES = 8_000_000_000
+MAP_LINE_CHARACTERS = 10_000
+GRID_NODES = 100_000_000
+BEAMS = 2_000
+FIELDS = 100  # magnetic fields, forces and traps, of each
+MAGNETS = 5_000  # magpylib sources or turns in one field of a setup file
+COMB_LINES = 10_000
+KEYFRAMES = 100_000
+STEPS = 100_000_000
+ATOMS = 10**12
+ZONES = 500
+ZONE_NESTING = 32
+SCAN_POINTS = 100_000
+UNIT_CHARACTERS = 64
+
+
+def enforce(what: str, count: float, limit: int) -> None:
+    if not count <= limit:
+        raise TooLargeError(f"too many {what}: the limit is {limit:,}; got {count:,.0f}")
