@@ -1,0 +1,5 @@
+"""The `gpucool` command."""
+
+from .app import main
+
+__all__ = ["main"]

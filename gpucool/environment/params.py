@@ -77,6 +77,7 @@ class Param:
 class Choice(Param):
     def __init__(self, *valid: str) -> None:
         super().__init__(lambda name, value: checks.choice(name, value, valid))
+        self.valid = valid
 
 
 class Count(Param):

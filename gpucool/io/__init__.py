@@ -1,0 +1,1 @@
+"""Files: setups, field maps and results."""

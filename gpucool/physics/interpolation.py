@@ -25,7 +25,10 @@ class GridAxis:
         self.buckets = len(widths)
         if self.even:
             return
-        self.buckets = min(math.ceil(span / widths.min() - 1e-6), max(_MOST_BUCKETS, len(nodes)))
+        fewest, most = span / widths.min(), max(_MOST_BUCKETS, len(nodes))
+        places = (nodes - nodes[0]) / widths.min()
+        on_lattice = (m for m in range(1, 13) if np.abs(m * places - np.round(m * places)).max() < 1e-9)
+        self.buckets = min(math.ceil(fewest * next(on_lattice, 1) - 1e-6), most)
         edges, slack = np.linspace(nodes[0], nodes[-1], self.buckets + 1), 1e-12 * span
         first = np.searchsorted(nodes[1:-1], edges[:-1] + slack)
         self.bisections = int((np.searchsorted(nodes[1:-1], edges[1:] - slack) - first).max()).bit_length()

@@ -21,6 +21,7 @@ class Purpose(IntEnum):
     RECOIL = 0
     DARK_STATE = 1
     SOURCE = 2
+    PHOTON = 3
 
 
 def _wide(xp: Namespace, word: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Pictures, through matplotlib. They need no display."""

@@ -59,13 +59,14 @@ class Line:
 
     def __init__(
         self,
+        tag: str,
         transition: AtomicTransition,
         couplings: list[tuple[LaserBeam, Detuning]],
         mass: float,
         saturation: str,
         dark_loss: float,
     ) -> None:
-        self.transition, self.couplings, self.dark_loss = transition, couplings, dark_loss
+        self.tag, self.transition, self.couplings, self.dark_loss = tag, transition, couplings, dark_loss
         self.saturation = scattering.SATURATION[saturation]
         self.recoil = HBAR * transition.k / mass
         self.foreign = overridden(transition, "get_scattering_rate")

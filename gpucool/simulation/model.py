@@ -65,7 +65,7 @@ class Model:
         for tag in dict.fromkeys(config.atom._line(line) for _, line in config._couplings):
             beams = [(lasers[laser], x) for (laser, line), x in config._couplings.items() if line == tag]
             loss = config._dark_loss.get(tag, 0.0)
-            self.lines.append(Line(config.atom.trans[tag], beams, self.mass, config.saturation, loss))
+            self.lines.append(Line(tag, config.atom.trans[tag], beams, self.mass, config.saturation, loss))
         self.has_dark_loss = bool(config._dark_loss)
         self.dipole_traps = [
             (lasers[tag], trap.shift(lasers[tag], config.atom.trans))
@@ -147,16 +147,26 @@ class Model:
             parts.append(scale(pull, slopes))
         return add(ZERO, *parts)
 
-    def light(self, xp: Namespace, r: Vector, v: Vector, t: Array) -> list[Illumination]:
-        if not self.lines:
+    def light(
+        self, xp: Namespace, r: Vector, v: Vector, t: Array, lines: list[Line] | None = None
+    ) -> list[Illumination]:
+        lines = self.lines if lines is None else lines
+        if not lines:
             return []
         axis, profiles = quantization_axis(xp, self.field(xp, r, t)), {}  # type: ignore[var-annotated]
-        return [Illumination(xp, line, r, v, t, axis, profiles) for line in self.lines]
+        return [Illumination(xp, line, r, v, t, axis, profiles) for line in lines]
 
     def scattering(
-        self, xp: Namespace, r: Vector, v: Vector, t: Array, bright: Array = 1.0, noise: bool = False
+        self,
+        xp: Namespace,
+        r: Vector,
+        v: Vector,
+        t: Array,
+        bright: Array = 1.0,
+        noise: bool = False,
+        lines: list[Line] | None = None,
     ) -> Scattering:
-        """`bright` is 0 for atoms in the dark state."""
+        """`bright` is 0 for atoms in the dark state. `lines` are by default all."""
 
         def tally(d: Vector, rate: Array, sums: list[Array]) -> list[Array]:
             # Rounding can leave a rate just below 0, and a covariance must not be.
@@ -164,7 +174,7 @@ class Model:
             return add(sums, [rate, *scale(rate, d), *spread])
 
         total: list[Array] = [0.0] * 11
-        for light in self.light(xp, r, v, t):
+        for light in self.light(xp, r, v, t, lines):
             sums = light.each_beam(tally, [0.0] * (10 if noise else 4))
             per_second = times(light.half_gamma, bright)
             photons = times(per_second, sums[0])

@@ -32,7 +32,8 @@ class Method(NamedTuple):
 
     name: str
     stepper: Stepper
-    noise: str | None = None  # "gaussian" or "photons"
+    gaussian: bool = False  # whether the lines that give a mean force also give Gaussian kicks
+    counted: tuple[str, ...] = ()  # the transitions that scatter photon by photon
     custom: Callable[[float, Any, float], Any] | None = None  # a user's NumPy step: (t, u, dt) -> du
 
 
@@ -83,6 +84,8 @@ class Motion:
                 f"{method.name} takes its own steps, which know no dark state; remove the dark loss"
             )
         self.model, self.method = model, method
+        self.counted = [line for line in model.lines if line.tag in method.counted]
+        self.smooth = [line for line in model.lines if line.tag not in method.counted]
         self.layout = Layout.of(model, dtype)
         self.step = Step(self._advance, self.layout.rows, WORDS, dtype, self.layout.recorded)
 
@@ -119,10 +122,8 @@ class Motion:
         def time(fraction: float) -> Array:
             return clock.t + min(max(fraction, _INSIDE), 1 - _INSIDE) * dt
 
-        def draw() -> list[Array]:
-            return uniforms(
-                xp, r[0].dtype, words[ID_LOW : ID_HIGH + 1], clock.index, Purpose.RECOIL, clock.key
-            )
+        def draw(purpose: Purpose) -> list[Array]:
+            return uniforms(xp, r[0].dtype, words[ID_LOW : ID_HIGH + 1], clock.index, purpose, clock.key)
 
         if custom := method.custom:
             why = f"{method.name} takes its own steps in NumPy"
@@ -130,26 +131,20 @@ class Motion:
             return du[:3], [*du[3:], times(dt, model.scattering(xp, r, v, time(0)).photons)]
 
         # Whatever is random is drawn at the first stage and held as a constant force through the others.
-        first = None
+        first = model.scattering(xp, r, v, time(0), bright, method.gaussian, self.smooth)
         held: Vector = [0.0] * 5
-        if method.noise == "photons":
-            held = scale(1 / dt, self._photon(xp, r, v, time(0), times(dt, bright), draw()))
-        elif method.noise == "gaussian" and model.lines:
-            first = model.scattering(xp, r, v, time(0), bright, noise=True)
-            held = [
-                *scale(dt**-0.5, recoil.correlate(xp, first.covariance, recoil.normals(xp, draw()))),
-                0.0,
-                0.0,
-            ]
+        if self.counted:
+            held = scale(1 / dt, self._photon(xp, r, v, time(0), times(dt, bright), draw(Purpose.PHOTON)))
+        if method.gaussian and self.smooth:
+            kick = recoil.correlate(xp, first.covariance, recoil.normals(xp, draw(Purpose.RECOIL)))
+            held = add(held, [*scale(dt**-0.5, kick), 0.0, 0.0])
 
         def at(fraction: float, r: Vector, v: Vector) -> Vector:
-            a = add(held, [*model.conservative(xp, r, time(fraction)), 0.0, 0.0])
-            if method.noise != "photons":
-                light = (
-                    first if first and not fraction else model.scattering(xp, r, v, time(fraction), bright)
-                )
-                a = add(a, [*light.acceleration, light.photons, light.dark_loss])
-            return a[: len(values) - 3]
+            light = (
+                model.scattering(xp, r, v, time(fraction), bright, False, self.smooth) if fraction else first
+            )
+            a = add(held[:3], model.conservative(xp, r, time(fraction)), light.acceleration)
+            return [*a, *add(held[3:], (light.photons, light.dark_loss))][: len(values) - 3]
 
         return method.stepper.step(at, dt, r, v, at(0, r, v))
 
@@ -158,7 +153,7 @@ class Motion:
         chance: Array = 0.0
         outcome: Vector = [0.0] * 5
         emitted = recoil.isotropic(xp, u[1], u[2])
-        for light in self.model.light(xp, r, v, t):
+        for light in self.model.light(xp, r, v, t, self.counted):
 
             def pick(
                 d: Vector, rate: Array, carry: list[Array], span: Array = light.half_gamma * dt
@@ -172,8 +167,6 @@ class Motion:
             exposure = number(xp, -math.log(survival), (id(light.line), "exposure"))
             kick = scale(light.recoil, add(absorbed, scale(hit, emitted)))
             outcome = add(outcome, [*kick, hit, hit * exposure])
-        if not self.model.lines:
-            return outcome
         # Steps are cut so that this never happens; if a user's beam is brighter than it said, the atom is reported.
         return [xp.where(chance <= 1, outcome[0], math.nan), *outcome[1:]]
 

@@ -46,7 +46,7 @@ def _survey(backend: str) -> tuple[list[tuple[str, int]], list[str]]:
 def _work(name: str, payload: bytes, block: Block) -> Report:
     with _LOADING:
         if name not in _jobs:
-            if len(_jobs) >= 4:
+            if len(_jobs) >= 16:
                 del _jobs[next(iter(_jobs))]
             job = pickle.loads(payload)  # sent by the user's own process
             job.upload()

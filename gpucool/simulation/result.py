@@ -74,6 +74,10 @@ class RunInfo:
     table_errors: dict[str, float] = field(default_factory=dict)
 
 
+def temperature(cov: np.ndarray, mass: float) -> np.ndarray:
+    return mass / K_B * np.diagonal(cov, axis1=-2, axis2=-1)[..., 3:]
+
+
 def _moments(parts: Any, times: int) -> Moments:
     """From chunks (first time, states (times, 6, atoms), which count); NaN never counts."""
     total = Moments.empty(times)
@@ -158,7 +162,7 @@ class Result(SimRes):
 
     @property
     def temperature(self) -> np.ndarray:
-        return self._info.mass / K_B * np.diagonal(self.cov, axis1=1, axis2=2)[:, 3:]
+        return temperature(self.cov, self._info.mass)
 
     @property
     def size(self) -> np.ndarray:
@@ -227,9 +231,9 @@ class Result(SimRes):
         y, mask = self._arrays["y_last"], self._flat_mask(tag)
         parts = ((0, y[i : i + _CHUNK].T[None], mask[i : i + _CHUNK]) for i in range(0, self.atoms, _CHUNK))
         found = _moments(parts, 1).statistics()
-        mean, variance = found["mean"][0], np.diagonal(found["cov"][0])
-        temperature = self._info.mass / K_B * variance[3:]
-        return CloudStats(int(found["count"][0]), mean[:3], np.sqrt(variance[:3]), mean[3:], temperature)
+        mean, cov = found["mean"][0], found["cov"][0]
+        size, heat = np.sqrt(np.diagonal(cov)[:3]), temperature(cov, self._info.mass)
+        return CloudStats(int(found["count"][0]), mean[:3], size, mean[3:], heat)
 
     def histogram(
         self, quantity: str, tag: str | None = None, *, bins: Any = 50, range: Any = None

@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,14 @@ def check_times(t: Any) -> np.ndarray:
     return checks.increasing("t", t, "s", least=1).copy()
 
 
+def check_save(save: Any, keep: Any) -> tuple[str | int, int | None]:
+    if isinstance(save, str):
+        checks.choice("save", save, ("all", "last"))
+    else:
+        save = checks.integer('save, if not "all" or "last",', save, 1)
+    return save, None if keep is None else checks.integer("keep", keep)
+
+
 def check_states(u0: Any) -> Array:
     """States (..., 6), left where they are."""
     if not is_device_array(u0):
@@ -47,6 +56,7 @@ class Ensemble:
     states: Array | None
     launched: int
     flux: float | None
+    checksum: int | None = None
 
     @staticmethod
     def of(u0: Any, config: Configuration) -> "Ensemble":
@@ -62,6 +72,19 @@ class Ensemble:
     @property
     def atoms(self) -> int:
         return math.prod(self.shape)
+
+    def secure(self) -> None:
+        """Results may be saved later, with their u0: copy it or, if it is large, be able to tell if it changes."""
+        if self.states is not None and (self.states.nbytes < 1 << 27 or is_device_array(self.states)):
+            self.states = self.states.copy()
+        elif self.states is not None:
+            self.checksum = self._checksum()
+
+    def _checksum(self) -> int:
+        return zlib.crc32(np.ascontiguousarray(self.states).data)
+
+    def is_intact(self) -> bool:
+        return self.checksum is None or self.checksum == self._checksum()
 
     def sample(self, seed: int, mass: float) -> np.ndarray:
         if self.source:
@@ -79,19 +102,17 @@ class Request:
     save: str | int
     keep: int | None
     saved: np.ndarray
+    counted: tuple[str, ...] = ()  # the transitions that scattered photon by photon
 
     @staticmethod
     def of(config: Configuration, u0: Any, t: Any, save: Any, keep: Any, streamed: bool) -> "Request":
         ensemble, t = Ensemble.of(u0, config), check_times(t)
-        if isinstance(save, str):
-            checks.choice("save", save, ("all", "last"))
-        else:
-            save = checks.integer('save, if not "all" or "last",', save, 1)
+        save, keep = check_save(save, keep)
         last = len(t) - 1
         saved = np.append(
             np.arange(0, 0 if save == "last" else last, 1 if isinstance(save, str) else save), last
         )
-        keep = None if keep is None else min(checks.integer("keep", keep), ensemble.atoms)
+        keep = None if keep is None else min(keep, ensemble.atoms)
         request = Request(config, ensemble, t, save, keep, saved)
         require_memory(ensemble.atoms, request.kept, len(saved), 1 + 2 * len(config.list_zones()), streamed)
         return request
@@ -106,16 +127,32 @@ class Request:
 
 def _subdivided(engine: Engine, t: np.ndarray, saved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Steps so short that a second photon in one is unlikely."""
-    rate = sum(line.highest_rate() for line in engine.model.lines)
+    rate = sum(line.highest_rate() for line in engine.model.lines if line.tag in engine.method.counted)
     parts = np.maximum(np.ceil(np.diff(t) * rate / safety.PHOTON_CHANCE - 1e-9), 1)
     if parts.sum() > limits.STEPS:
         raise InputError(
             f"{engine.method.name} would need {parts.sum():.3g} steps, as atoms may scatter {rate:.3g} photons/s; "
-            f"the limit is {limits.STEPS:,}. Shorten the run, or use RK4St on so broad a line"
+            f"the limit is {limits.STEPS:,}. Shorten the run, or name so broad a line in gaussian="
         )
     ends = np.concatenate([[0], np.cumsum(parts)]).astype(np.int64)
     memory.require(64 * ends[-1], f"a run of {ends[-1]:,} steps", "Shorten the run")
     return np.interp(np.arange(ends[-1] + 1), ends, t), ends[saved]
+
+
+def check_run(
+    engine: Engine, ensemble: Ensemble, t: np.ndarray, saved: np.ndarray, seed: int
+) -> tuple[Any, Any]:
+    """Warn of an unsuitable step or method. Returns the times of the steps really taken, and the saved ones."""
+    model, method = engine.model, engine.method
+    if method.counted:
+        t, saved = _subdivided(engine, t, saved)
+    memory.require(
+        len(t) * (96 + 48 * len(list(model.waveforms()))), f"a run of {len(t):,} steps", "Shorten it"
+    )
+    safety.check_recoil(model, method)
+    if not method.custom:
+        safety.check_step(model, method, ensemble.sample(seed, model.mass), t)
+    return t, saved
 
 
 def _report_trouble(result: Result, engine: Engine) -> None:
@@ -144,16 +181,9 @@ def execute(
 ) -> Result:
     """`file` is None, or an io.runfile.RunFile that the results stream to."""
     ensemble, model, method = request.ensemble, engine.model, engine.method
-    request.config = model.config
-    t, saved = request.t, request.saved
-    if method.noise == "photons":
-        t, saved = _subdivided(engine, t, saved)
-    memory.require(
-        len(t) * (64 + 16 * len(list(model.waveforms())) * 3), f"a run of {len(t):,} steps", "Shorten it"
-    )
-    safety.check_recoil(model, method)
-    if not method.custom:
-        safety.check_step(model, method, ensemble.sample(seed, model.mass), t)
+    request.config, request.counted = model.config, method.counted
+    ensemble.secure()
+    t, saved = check_run(engine, ensemble, request.t, request.saved, seed)
 
     given_on_device = is_device_array(ensemble.states)
     on_device = given_on_device and engine.backend.on_gpu and not file and not workers
@@ -176,12 +206,13 @@ def execute(
     )
     size = driver.block_size(job)
     threads = min(threads or driver.cores(), max(math.ceil(job.atoms / size), 1))
-    began = time.perf_counter()
     with (
         file.output(job, size, states, request, info) if file else Output(job, size, states) as output,
         driver.reporter(progress) as report,
         workers.running(job) if workers else driver.local_workers(job, threads) as (submit, window),
     ):
+        report(output.fraction_done())
+        began = time.perf_counter()
         driver.drive(output, submit, window, report)
         info.atom_steps, info.seconds = output.work, info.seconds + time.perf_counter() - began
         result = output.result(request, info)

@@ -68,9 +68,7 @@ def _line_limits(
     for beam, _ in line.couplings:
         if (key := beam._profile_key()) not in profiles:
             profiles[key] = beam._profile(np, beam._bind(np, t), list(r.T), t)
-        s = np.maximum(
-            s, profiles[key] * (1.0 if beam._is_foreign() else beam._brightest()) / transition.Isat
-        )
+        s = np.maximum(s, profiles[key] * beam._strength(beam._bind(np, t)) / transition.Isat)
     lit = s > 1e-4
     if not lit.any():
         return
@@ -100,7 +98,7 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
         yield Limit(waveform._longest_step(), "a ramp or modulation changes")
     for line in model.lines:
         reason = (
-            f"transition {line.transition.tag!r} damps the motion, or Doppler-shifts atoms through its line"
+            f"transition {line.transition.tag!r} damps the motion and Doppler-shifts atoms through its line"
         )
         yield _limit(phase, line.steepest_damping(), reason)
     for beam, shift in model.dipole_traps:
@@ -114,7 +112,7 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
         yield _limit(1, across / beam._finest(), f"the fastest atoms cross beam {beam.tag!r}")
     for zone in model.stop_zones:
         yield _limit(1, zone._crossing_rate(v).max(), f"the fastest atoms cross zone {zone.tag!r}")
-    for t in np.linspace(start, end, 5 if waveforms else 1).tolist():
+    for t in np.linspace(start, end, 17 if waveforms else 1).tolist():
         pull = 0.0
         if model.forces or model.magnetic_moment or model.dipole_traps:
             a = np.nan_to_num(
@@ -157,8 +155,9 @@ def check_step(model: Model, method: Method, states: np.ndarray, t: np.ndarray) 
 
 
 def check_recoil(model: Model, method: Method) -> None:
-    for line in model.lines if method.noise == "gaussian" else ():
-        if (ratio := line.recoil * line.transition.k / 2 / line.transition.Gamma) > 0.1:
+    for line in model.lines if method.gaussian else ():
+        ratio = line.recoil * line.transition.k / 2 / line.transition.Gamma
+        if ratio > 0.1 and line.tag not in method.counted:
             warn(
                 f"the recoil shift of transition {line.transition.tag!r} is {ratio:.2g} of its width, so the "
                 f"Gaussian kicks of {method.name} are not valid; use PhotonByPhoton"

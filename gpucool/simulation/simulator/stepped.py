@@ -34,11 +34,11 @@ class CustomSimulationBase(Simulation):
     """
 
     _stepper = steppers.RK4
-    _noise: str | None = None
+    _gaussian = False
 
     def _method(self) -> Method:
         custom = self._iterate if any(overridden(self, hook) for hook in _HOOKS) else None
-        return Method(type(self).__name__, self._stepper, self._noise, custom)
+        return Method(type(self).__name__, self._stepper, self._gaussian, custom=custom)
 
     def _kick(self, t: float, u: np.ndarray, dt: float) -> Any:
         return 0.0

@@ -22,7 +22,7 @@ def random_unit_vector(shape: tuple[int, ...] = (1,)) -> np.ndarray:
 
 
 class _Gaussian(CustomSimulationBase):
-    _noise: str | None = "gaussian"
+    _gaussian = True
     _draws = 0
 
     def du_fluct(self, t: float, u: Any, dt: float) -> np.ndarray:
@@ -39,7 +39,7 @@ class _Gaussian(CustomSimulationBase):
         return over_points(change, checks.points("u", u, 6), 6)
 
     def _kick(self, t: float, u: np.ndarray, dt: float) -> Any:
-        return self.du_fluct(t, u, dt)[..., 3:] if self._noise else 0.0
+        return self.du_fluct(t, u, dt)[..., 3:] if self._gaussian else 0.0
 
 
 class EulerSt(_Gaussian):
@@ -51,9 +51,14 @@ class EulerSt(_Gaussian):
         super().__init__(config, **kwargs)
         self.enable_fluct = enable_fluct
 
+    def _method(self) -> Method:
+        method = super()._method()
+        plain = type(self) is EulerSt and not self.enable_fluct
+        return method._replace(name="Euler") if plain else method  # as a results file must name it
+
     @property
-    def _noise(self) -> str | None:  # type: ignore[override]
-        return "gaussian" if self.enable_fluct else None
+    def _gaussian(self) -> bool:  # type: ignore[override]
+        return bool(self.enable_fluct)
 
 
 class RK4St(_Gaussian):
@@ -65,16 +70,26 @@ class RK4St(_Gaussian):
 class PhotonByPhoton(CustomSimulationBase):
     """Single photons, for narrow lines; between them atoms move as in VelocityVerlet.
 
-    The steps of `t` are subdivided until the chance of a photon in one is at most 0.1.
+    The steps of `t` are subdivided until the chance of a photon in one is at most 0.1. The
+    transitions whose tags are in `gaussian`, such as a broad line used earlier in a sequence, give
+    a mean force and Gaussian kicks instead.
     """
 
     _stepper = steppers.VELOCITY_VERLET
-    _noise = "photons"
+    _gaussian = True
+
+    def __init__(self, config: Configuration | None = None, *, gaussian: Any = (), **kwargs: Any) -> None:
+        super().__init__(config, **kwargs)
+        self.gaussian = gaussian
 
     def _method(self) -> Method:
-        method = super()._method()
+        method, atom = super()._method(), self._require_config().atom
         if method.custom:
             raise InputError(
                 f"{method.name} draws its photons in the kernel; its force and step cannot be replaced"
             )
-        return method
+        broad = [
+            atom._line(x)
+            for x in (self.gaussian if isinstance(self.gaussian, list | tuple) else [self.gaussian])
+        ]
+        return method._replace(counted=tuple(tag for tag in atom.trans if tag not in broad))

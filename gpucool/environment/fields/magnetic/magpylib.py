@@ -20,7 +20,7 @@ from ..interpolated import OUTSIDE, InterpolatedField
 from .magnetic import InterpMag3D3D, MagneticField
 from .tabulate import Sampler, tabulate
 
-_NODES_AT_DEFAULT_TOLERANCE = 1_000_000
+_SAMPLES = 500_000  # at the default tolerance
 
 
 class Bounds(Param):
@@ -103,7 +103,7 @@ class MagpylibField(MagneticField):
         sampler, box, arguments = self._sampling(self._region(enclosure))
         if box is None:
             return None
-        budget = int(_NODES_AT_DEFAULT_TOLERANCE * np.clip(1e-3 / self.tolerance, 1, 30))
+        budget = int(_SAMPLES * np.clip(1e-3 / self.tolerance, 1, 6))
         places = [(type(x).__name__, x.position.tolist()) for x in leaves(self._source())]
         grid, error, peak = tabulate(sampler, box, self.tolerance, budget, repr(places).encode())
         corner = np.zeros((2,) * len(box) + self._map_class._tail)

@@ -1,0 +1,200 @@
+"""The commands and their options. Each imports its work late, so that --help is quick."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._version import __version__
+from .terminal import say
+
+app = typer.Typer(
+    help="Simulate laser cooling. Start with: gpucool run yb-mot",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+Source = Annotated[
+    str, typer.Argument(metavar="SETUP", help="A setup file, a results file, or an example's name.")
+]
+Atoms = Annotated[float | None, _option("How many atoms.", metavar="N")]
+Backend = Annotated[str | None, _option("auto, cuda, cpu, cupy or numpy.")]
+Dtype = Annotated[str | None, _option("float64 or float32.")]
+Seed = Annotated[int | None, _option("The same seed gives the same atoms.")]
+Threads = Annotated[int | None, _option("At most this many cores.")]
+Set = Annotated[
+    list[str] | None, _option('Replace a value, as in "beam.x.power=5 mW".', "--set", metavar="KEY=VALUE")
+]
+Force = Annotated[bool, _option("Replace files that exist.", "--force")]
+Json = Annotated[bool, _option("Print one JSON object.", "--json")]
+Scheduler = Annotated[str | None, _option("Run on the Dask cluster at this address.", metavar="ADDRESS")]
+Picture = Annotated[Path | None, _option("Draw a picture.", "--plot", metavar="FILE.png")]
+PictureOut = Annotated[
+    Path | None, _option("By default, the input's name with .png.", "--out", metavar="FILE.png")
+]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        say(f"gpucool {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    setup: Source,
+    atoms: Atoms = None,
+    backend: Backend = None,
+    dtype: Dtype = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    values: Set = None,
+    out: Annotated[
+        Path | None, _option("Stream the results here, with checkpoints.", metavar="FILE.h5")
+    ] = None,
+    plot: Picture = None,
+    resume: Annotated[bool, _option("Go on with the interrupted run of --out.", "--resume")] = False,
+    checkpoint_every: Annotated[float, _option("Seconds between checkpoints (60).", metavar="S")] = 60.0,
+    force: Force = False,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Run a setup and print the result."""
+    from . import running
+
+    document = running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype, seed=seed)
+    running.run(document, threads, out, plot, resume, checkpoint_every, force, scheduler, as_json)
+
+
+@app.command()
+def scan(
+    setup: Source,
+    vary: Annotated[
+        list[str],
+        _option('As in "beam.x.detuning=-2:-0.5 Gamma:7". Several make a grid.', metavar="KEY=START:STOP:N"),
+    ],
+    atoms: Atoms = None,
+    backend: Backend = None,
+    dtype: Dtype = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    values: Set = None,
+    out: Annotated[
+        Path | None, _option("Write the table here, not to the screen.", metavar="FILE.csv")
+    ] = None,
+    plot: Picture = None,
+    column: Annotated[str | None, _option("The column to draw.")] = None,
+    force: Force = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a setup over a grid of values, with the same noise at each."""
+    from . import running
+
+    document = running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype, seed=seed)
+    running.scan(document, vary, threads, out, plot, column, force, scheduler)
+
+
+@app.command()
+def check(
+    setup: Source, atoms: Atoms = None, backend: Backend = None, dtype: Dtype = None, values: Set = None
+) -> None:
+    """Print a setup's saturations, field, frequencies, safe step and cost."""
+    from . import checking, running
+
+    checking.report(running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype))
+
+
+@app.command()
+def show(
+    setup: Source,
+    out: PictureOut = None,
+    time: Annotated[str, _option('When, as in "5 ms".')] = "0 s",
+    values: Set = None,
+    force: Force = False,
+) -> None:
+    """Draw a setup's beams, field and zones."""
+    from . import files, running
+
+    files.show(running.document(setup, values), out or Path(f"{Path(setup).stem}-setup.png"), time, force)
+
+
+@app.command()
+def plot(
+    results: Annotated[Path, typer.Argument(metavar="FILE.h5", help="What gpucool run --out wrote.")],
+    out: PictureOut = None,
+    tag: Annotated[str | None, _option("Show the last positions of the atoms with this tag.")] = None,
+    force: Force = False,
+) -> None:
+    """Draw a results file on one sheet."""
+    from . import files
+
+    files.plot(results, out, tag, force)
+
+
+@app.command()
+def new(
+    example: Annotated[str, typer.Argument(help="See gpucool examples.")],
+    path: Annotated[
+        Path | None, typer.Argument(metavar="[FILE.toml]", help="By default, EXAMPLE.toml.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a commented setup file to start from."""
+    from . import files
+
+    files.new(example, path, force)
+
+
+@app.command()
+def examples() -> None:
+    """List the built-in setups."""
+    from . import files
+
+    files.examples()
+
+
+@app.command()
+def doctor() -> None:
+    """Show what is installed, and test each backend against numpy."""
+    from .doctor import examine
+
+    raise typer.Exit(0 if examine() else 1)
+
+
+def _show_warning(message: Any, *args: Any, **kwargs: Any) -> None:
+    say(f"warning: {message}", error=True)
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run the command line. Bad input exits with 2, and a failure of the system with 1."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(args, prog_name="gpucool")
+        except Exception as error:
+            from gpucool_backends.base import BackendError
+
+            from ..utils.errors import InputError
+
+            if not isinstance(error, InputError | BackendError | OSError | MemoryError):
+                raise
+            say(f"error: {error or 'out of memory'}", error=True)
+            sys.exit(2 if isinstance(error, InputError | BackendError) else 1)

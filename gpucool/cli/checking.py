@@ -1,0 +1,138 @@
+"""`gpucool check`: what a colleague would ask about a setup."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..environment.waveforms import Waveform, extremes
+from ..io.setups.document import Document
+from ..io.setups.setup import Setup, from_document
+from ..physics.constants import K_B
+from ..simulation import safety
+from ..simulation.analysis import Centre, linearize
+from ..simulation.collection import LASER
+from ..simulation.couplings import Comb
+from ..simulation.output import result_bytes
+from ..simulation.run import Ensemble, check_run
+from ..utils.errors import warn
+from ..utils.memory import size_text
+from .terminal import amounts, say, table
+
+_MOST_BEAMS = 40
+_WORKING_BYTES = 200e6  # the interpreter, the compiler and the blocks under way
+_TRIAL_STEPS = 2e6  # atom-steps
+
+
+def _detuning(detuning: Any, Gamma: float) -> str:
+    if isinstance(detuning, Comb):
+        return f"a comb of {len(detuning.detunings)} lines"
+    if isinstance(detuning, Waveform):
+        return "{:.4g} to {:.4g} Gamma".format(*[x / Gamma for x in extremes(detuning)])
+    return f"{detuning / Gamma:.4g} Gamma ({detuning / 2e6 / math.pi:.4g} MHz)"
+
+
+def _beams(config: Any) -> Iterator[tuple[str, str]]:
+    couples = config.get_atomlight_couples()
+    for line, beam, detuning in couples[:_MOST_BEAMS]:
+        s0 = beam._brightest() / line.Isat
+        yield (
+            f"beam {beam.tag}",
+            f"saturation {s0:.3g} Isat on {line.tag}, at {_detuning(detuning, line.Gamma)}",
+        )
+    if len(couples) > _MOST_BEAMS:
+        yield "...", f"and {len(couples) - _MOST_BEAMS} more"
+    for tag, trap in config._dipole_traps.items():
+        beam = config.objects[LASER][tag]
+        depth = -trap.shift(beam, config.atom.trans) * beam._brightest() / K_B
+        yield f"beam {tag}", f"dipole trap of depth {amounts([depth], 'K')}"
+
+
+def _numbers(values: Any, unit: str) -> str:
+    values = np.where(np.abs(values) > 1e-6 * np.abs(values).max(), values, 0.0)
+    return f"{', '.join(f'{x:.4g}' for x in values)} {unit}"
+
+
+def _modes(matrix: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The eigenvalues of the symmetric part, and a name for each one's axis."""
+    matrix = np.nan_to_num(matrix + matrix.T) / 2
+    if np.abs(matrix - np.diag(np.diag(matrix))).max() <= 1e-3 * np.abs(matrix).max():
+        return np.diag(matrix), list("xyz")
+    values, vectors = np.linalg.eigh(matrix)
+    return values, [f"({', '.join(f'{x + 0:.2f}' for x in vector.round(2))})" for vector in vectors.T]
+
+
+def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
+    yield (
+        "centre",
+        f"{amounts(centre.position.round(9) + 0, 'm')} ({'the zero of B' if centre.at_zero else 'the origin'})",
+    )
+    yield "field there", _numbers((1e4 * centre.field).round(6) + 0, "G")
+    gradient = (100 * centre.gradient).round(6) + 0
+    if np.abs(gradient - np.diag(np.diag(gradient))).max() <= 1e-6 * np.abs(gradient).max():
+        yield "field gradient", _numbers(np.diag(gradient), "G/cm (dBx/dx, dBy/dy, dBz/dz)")
+    else:
+        yield from (
+            (f"gradient of B{axis}", _numbers(row, "G/cm")) for axis, row in zip("xyz", gradient, strict=True)
+        )
+    damping, names = _modes(centre.damping)
+    yield "damping rate", _numbers(damping, f"/s, along {', '.join(names)}")
+    stiffness, names = _modes(centre.stiffness)
+    stiffness = np.where(np.abs(stiffness) > 1e-7 * np.abs(stiffness).max(), stiffness, 0)
+    frequencies = [f"{math.sqrt(x) / 2 / math.pi:.4g}" if x >= 0 else "anti-trapping" for x in stiffness]
+    yield "trap frequency", f"{', '.join(frequencies)} Hz, along {', '.join(names)}"
+    spring, names = _modes(centre.light_stiffness)
+    wrong = [name for name, x in zip(names, spring, strict=True) if x < -1e-3 * np.abs(spring).max()]
+    if wrong and centre.at_zero:
+        warn(
+            f"the light is anti-trapping along {', '.join(wrong)}. Swap R and L on those beams, or check the "
+            "signs of the detuning and of the field's slope"
+        )
+
+
+def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
+    simulator, t = setup.simulator(), setup.t
+    engine, ensemble = simulator._engine(), Ensemble.of(setup.source, setup.config)
+    if len(t) < 2:
+        return
+    limit = simulator._step_limit(setup.source, t[0], t[-1] - t[0])
+    yield "step", f"{np.diff(t).max():.3g} s, {len(t) - 1:,} times, with {setup.method}"
+    yield "safe step", f"{safety.safe_step(limit, t[-1] - t[0]):g} s, set by how fast {limit.reason}"
+    fine, _ = check_run(engine, ensemble, t, np.zeros(0, int), 0)
+    # A trial of the first steps, with enough atoms to fill the hardware.
+    atoms = min(ensemble.atoms, 1 << 18 if engine.backend.on_gpu else safety.SAMPLE)
+    share = min(1, _TRIAL_STEPS * max(engine.backend.rate / 1e9, 0.05) / max(atoms, 32) / len(fine))
+    states = np.resize(ensemble.sample(0, engine.model.mass), (atoms, 6))
+    with warnings.catch_warnings(action="ignore"):
+        trial = simulator.integrate(states, t[: max(int(share * len(t)), 2)], save="last", progress=False)
+    if trial.atom_steps_per_s:
+        seconds = ensemble.atoms * (len(fine) - 1) / trial.atom_steps_per_s
+        yield (
+            "time needed",
+            f"about {seconds:.2g} s on {trial.backend} for {ensemble.atoms:,} atoms, if none stops",
+        )
+    saving = setup._saving(len(t) - 1)
+    times = (
+        0 if saving["save"] == "last" else len(t) // (1 if saving["save"] == "all" else saving["save"]) + 1
+    )
+    keep = ensemble.atoms if saving["keep"] is None else min(saving["keep"], ensemble.atoms)
+    size = _WORKING_BYTES + sum(result_bytes(ensemble.atoms, keep, times, len(engine.model.tags)))
+    yield "memory needed", f"about {size_text(size)}"
+
+
+def report(document: Document) -> None:
+    setup = from_document(document)
+    config = setup.config
+    rows = [
+        ("atom", f"{config.atom.name}, {config.atom.mass_au:.6g} u; saturation model {config.saturation}")
+    ]
+    rows += [*_beams(config), *_centre(linearize(config, setup.start))]
+    if setup.source is not None and (setup.duration or setup.times is not None):
+        rows += _cost(setup)
+    else:
+        rows.append(("run", "needs a [source] and a run.duration"))
+    if setup.description:
+        say(*setup.description.splitlines())
+    table(rows)

@@ -1,0 +1,171 @@
+"""`gpucool run` and `gpucool scan`."""
+
+import contextlib
+import json
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..io import files, units
+from ..io.setups.document import Document
+from ..io.setups.setup import from_document, read_document
+from ..utils import checks, limits
+from ..utils.errors import InputError
+from .terminal import amounts, say, table
+
+
+def _pair(option: str, text: str, form: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{option} must be {form}; got {checks.show(text)}")
+    return key.strip(), value.strip()
+
+
+def _value(text: str) -> Any:
+    """A TOML value if it is one, and else text such as 5 mW."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def document(setup: str, values: list[str] | None, atoms: float | None = None, **run: Any) -> Document:
+    pairs = [_pair("--set", text, "KEY=VALUE") for text in values or []]
+    changes = {key: _value(text) for key, text in pairs} | {
+        f"run.{k}": x for k, x in run.items() if x is not None
+    }
+    if atoms is not None:
+        changes["source.atoms"] = checks.integer("--atoms", atoms, 0, limits.ATOMS)
+    return read_document(setup).changed(changes)
+
+
+def _cluster(scheduler: str | None) -> Any:
+    if scheduler is None:
+        return contextlib.nullcontext()
+    from ..simulation.remote import connect
+
+    return connect(scheduler)
+
+
+def _check_outputs(out: Path | None, picture: Path | None, force: bool) -> None:
+    if picture is not None:
+        from ..plot.common import picture_format
+
+        picture_format(files.check_writable(picture, force))
+        if out is not None and out.resolve() == picture.resolve():
+            raise InputError(f"--out and --plot must be different files; got {str(out)!r} for both")
+
+
+def _save(figure: Any, picture: Path, force: bool) -> None:
+    from ..plot.common import save_figure
+
+    save_figure(figure, picture, force)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    rows = [
+        ("atoms", f"{summary['atoms']:,} ({summary['stopped']:,} stopped)"),
+        ("temperature", f"{amounts(summary['temperature_K'], 'K')} (x, y, z, of the running atoms)"),
+        ("cloud size", f"{amounts(summary['size_m'], 'm')} (rms)"),
+        ("cloud centre", amounts(summary["position_m"], "m")),
+    ]
+    for tag, found in summary["tags"].items() if summary["atoms"] else ():
+        text = f"{found['atoms']:,} atoms, {100 * found['fraction']:.3g} +- {100 * found['fraction_error']:.2g} %"
+        if "flux_per_s" in found:
+            text += f"; flux {found['flux_per_s']:.3g} +- {found['flux_error_per_s']:.2g} atoms/s"
+        rows.append((tag, text))
+    rows += [
+        ("field table", f"{tag}: within {x:.1e} of its peak") for tag, x in summary["table_errors"].items()
+    ]
+    rows += [
+        ("backend", f"{summary['backend']} ({summary['method']}, {summary['dtype']})"),
+        ("seed", str(summary["seed"])),
+        (
+            "speed",
+            f"{summary['atom_steps_per_s'] / 1e6:.3g} million atom-steps/s, for {summary['seconds']:.3g} s",
+        ),
+    ]
+    table(rows)
+
+
+def run(
+    document: Document,
+    threads: int | None,
+    out: Path | None,
+    picture: Path | None,
+    resume: bool,
+    checkpoint_every: float,
+    force: bool,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    if resume and out is None:
+        raise InputError("--resume needs the --out FILE.h5 of the interrupted run; got none")
+    _check_outputs(out, picture, force)
+    setup = from_document(document)
+    options = {"out": out, "force": force, "resume": resume, "checkpoint_every": checkpoint_every}
+    if out is None and picture is None and setup.save is None:
+        options["save"] = "last"  # nobody would see the rest
+    try:
+        with _cluster(scheduler) as client:
+            result = setup.run(threads=threads, executor=client, progress=True, **options)
+    except KeyboardInterrupt:
+        saved = out is not None and Path(f"{out}.checkpoint").exists()
+        say("interrupted" + ("; to go on, repeat the command with --resume" if saved else ""), error=True)
+        sys.exit(130)
+    if as_json:
+        print(json.dumps(result.summary(), allow_nan=False))
+    else:
+        _print_summary(result.summary())
+    if picture is not None:
+        _save(result.plot(), picture, force)
+
+
+def _range(text: str) -> tuple[str, list[Any]]:
+    key, span = _pair("--vary", text, "KEY=START:STOP:N")
+    parts = span.split(":")
+    if len(parts) != 3:
+        raise InputError(
+            f'--vary must be KEY=START:STOP:N, as in "beam.x.power=1:5 mW:5"; got {checks.show(text)}'
+        )
+    try:
+        (start, first_unit), (stop, unit) = map(units.split, parts[:2])
+        if unit and first_unit and unit != first_unit:
+            raise InputError(f"START and STOP must have the same unit; got {first_unit!r} and {unit!r}")
+        count = checks.integer("N", _value(parts[2]), 1, limits.SCAN_POINTS)
+        ends = checks.finite("START and STOP", [float(start), float(stop)])
+    except InputError as error:
+        raise InputError(f"--vary {key}: {error}") from None
+    numbers = [float(f"{x:.15g}") for x in np.linspace(*ends, count)]  # type: ignore[call-overload]
+    return key, [f"{x!r} {unit or first_unit}" if unit or first_unit else x for x in numbers]
+
+
+def scan(
+    document: Document,
+    ranges: list[str],
+    threads: int | None,
+    out: Path | None,
+    picture: Path | None,
+    column: str | None,
+    force: bool,
+    scheduler: str | None,
+) -> None:
+    from ..io import scans
+
+    vary = dict(map(_range, ranges))
+    if len(vary) < len(ranges):
+        raise InputError(f"each --vary must have a key of its own; got {checks.show(ranges)}")
+    _check_outputs(out, picture, force)
+    if out is not None:
+        files.check_writable(out, force)
+    with _cluster(scheduler) as client:
+        found = scans.scan(document, vary, executor=client, progress=True, threads=threads)
+    if out is None:
+        say(*found._csv().split("\n")[:-1])
+    else:
+        found.to_csv(out, force=force)
+    if picture is not None:
+        _save(found.plot(column), picture, force)

@@ -1,0 +1,32 @@
+"""Plain output. A user's tags and file names stay text: no markup or control code in them acts."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+
+def _visible(text: str) -> str:
+    return "".join(x if x.isprintable() else repr(x)[1:-1] for x in text)
+
+
+def say(*lines: str, error: bool = False) -> None:
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    for line in lines:
+        print(_visible(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def table(rows: Iterable[Sequence[str]]) -> None:
+    cells = [[_visible(cell) for cell in row] for row in rows]
+    widths = [max(len(row[i]) for row in cells if len(row) > i + 1) for i in range(max(map(len, cells)) - 1)]
+    say(*["  ".join([*map(str.ljust, row[:-1], widths), row[-1]]).rstrip() for row in cells])
+
+
+def amounts(values: Iterable[float | None], unit: str) -> str:
+    """Numbers with the prefix that suits the largest."""
+    numbers = list(values)
+    if any(x is None for x in numbers):
+        return "none"
+    largest = max(abs(x or 0) for x in numbers)
+    prefixes = ((1.0, ""), (1e3, "m"), (1e6, "u"), (1e9, "n"))
+    factor, prefix = next((x for x in prefixes if largest * x[0] >= 0.1), prefixes[0])
+    return f"{', '.join(f'{(x or 0) * factor:.4g}' for x in numbers)} {prefix}{unit}"

@@ -1,0 +1,214 @@
+"""A run that streams to a file and takes checkpoints.
+
+FILE.partial is the results file, laid out whole and filled as blocks finish. FILE.checkpoint says
+how far that has come, and holds the blocks under way; it is replaced atomically, after the partial
+file has reached the disk. Whatever was written after it is written again, the same, on resuming.
+"""
+
+import contextlib
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpucool_backends.base import Array, to_host
+
+from ..simulation.job import Block, Job, Report
+from ..simulation.moments import Moments
+from ..simulation.output import Output
+from ..simulation.result import Result, RunInfo
+from ..simulation.run import Request
+from ..simulation.simulator.simbase import get_force_vec
+from ..utils import checks
+from ..utils.errors import InputError
+from . import files, results
+from .hdf5 import writing
+from .npz import Arrays, read_npz, write_npz
+from .results import Origin
+from .setups.setup import from_document, to_document
+
+CHECKPOINT_VERSION = 1
+
+
+def _behaviour(request: Request, info: RunInfo) -> np.ndarray:
+    """Stands in for code, which cannot be compared: the mean force on a few atoms."""
+    states = request.ensemble.sample(0, info.mass)[:64]
+    return get_force_vec(np.concatenate([states, 1.01 * states + 1e-4]), request.config)
+
+
+class RunFile:
+    """Where a run goes, and what an interrupted one left there."""
+
+    def __init__(self, path: Any, force: bool, resume: bool, interval: float) -> None:
+        self.path = files.check_writable(path, force or resume)
+        self.partial, self.checkpoint = (
+            Path(f"{self.path}.{suffix}") for suffix in ("partial", "checkpoint")
+        )
+        self.force, self.interval = force, checks.number("checkpoint_every", interval, "s", "nonnegative")
+        self.saved: Arrays | None = None
+        self.earlier: Path | None = None  # the run to go on with, or that is already finished
+        if resume and self.checkpoint.exists() and self.partial.exists():
+            self.earlier, self.saved = self.partial, self._read_checkpoint()
+            self.force = force or bool(self.saved["force"])
+            files.check_writable(path, self.force)
+        elif resume and self.path.exists() and not force:
+            self.earlier = self.path
+        elif self.checkpoint.exists() and not force:
+            if resume:
+                raise InputError(f"cannot resume: {self.partial} is missing. Use --force to start again")
+            raise files.ExistingFileError(
+                f"{self.checkpoint} holds an unfinished run; use --resume to go on with it, or --force to start again"
+            )
+
+    def _read_checkpoint(self) -> Arrays:
+        try:
+            saved = read_npz(self.checkpoint)
+            if (version := int(saved.get("format_version", 0))) != CHECKPOINT_VERSION:
+                raise InputError(
+                    f"this gpucool reads checkpoints of format {CHECKPOINT_VERSION}; got {version}"
+                )
+        except InputError as error:
+            raise InputError(f"{self.checkpoint}: {error}") from None
+        return saved
+
+    def noise(self, seed: int, call: int, drawn: bool) -> tuple[int, int]:
+        """The seed and call to use: a resumed run keeps a seed that was drawn for it."""
+        if not self.earlier:
+            return seed, call
+        with results.reading(self.earlier, finished=False) as (file, _):
+            info = results.read_info(file)
+        return info.seed if drawn else seed, info.call
+
+    def _check_same(self, origin: Origin, request: Request, info: RunInfo) -> None:
+        with results.reading(self.earlier, finished=False) as (file, _):
+            stored, before = Origin.read(file, str(self.earlier)), results.read_info(file)
+        documents = [stored.document, origin.document]
+        if not stored.code and not origin.code:  # both as this release would write them
+            documents = [to_document(from_document(x)) for x in documents]
+        change = documents[0].difference(documents[1], ignored=("tag",))
+        for name in ("method", "backend", "tags"):
+            if getattr(before, name) != getattr(info, name):
+                change = (
+                    change or f"the {name} was {getattr(before, name)!r} and is now {getattr(info, name)!r}"
+                )
+        if not change and origin.code and self.saved:
+            then, now = self.saved["behaviour"], _behaviour(request, info)
+            if then.shape != now.shape or not np.allclose(then, now, 1e-9, 0, equal_nan=True):
+                change = "its code gives other forces"
+        if change:
+            raise InputError(
+                f"cannot resume {self.path}: the setup has changed: {change}. Restore it, or start again"
+            )
+
+    def output(self, job: Job, block_size: int, u0: Array | None, request: Request, info: RunInfo) -> Output:
+        origin = Origin.of(request, info)
+        if self.earlier:
+            self._check_same(origin, request, info)
+            if self.saved is None:
+                self.checkpoint.unlink(missing_ok=True)
+                return _Finished(job, self.path)
+        else:
+            self.checkpoint.unlink(missing_ok=True)
+            with files.atomic(self.partial, force=True) as scratch:
+                results.create(scratch, info, request.t[request.saved], job.keep, origin)
+        behaviour = _behaviour(request, info) if origin.code else np.zeros(0)
+        return _Streamed(job, block_size, u0, self, info, behaviour)
+
+
+class _Finished(Output):
+    """A run that had finished before it was resumed."""
+
+    def __init__(self, job: Job, path: Path) -> None:
+        self.path = path
+        super().__init__(job, 1, None)
+        self.merged = job.atoms
+
+    def _allocate(self) -> dict[str, Any]:
+        return {}
+
+    def result(self, request: Request, info: RunInfo) -> Result:
+        return results.load_result(self.path)
+
+
+class _Streamed(Output):
+    def __init__(
+        self,
+        job: Job,
+        block_size: int,
+        u0: Array | None,
+        place: RunFile,
+        info: RunInfo,
+        behaviour: np.ndarray,
+    ) -> None:
+        self.place, self.behaviour = place, behaviour
+        self._stack = contextlib.ExitStack()
+        self._began = self._due = time.monotonic()
+        super().__init__(job, block_size, u0)
+        if place.saved:
+            self._restore(place.saved)
+            info.seconds = float(place.saved["seconds"])
+            self._began -= info.seconds
+
+    def _allocate(self) -> dict[str, Any]:
+        self.file = self._stack.enter_context(writing(self.place.partial, "r+"))
+        return {name: self.file[name] for name in ("y", *results.PER_ATOM)}
+
+    def __enter__(self) -> "_Streamed":
+        self.checkpoint(urgent=True)  # from now on, another run to this file is refused
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def _blank(self, atoms: slice, first_slot: int) -> None:
+        """The file was laid out with NaN."""
+
+    def take(self, report: Report) -> None:
+        super().take(report)
+        self.file.check()
+
+    def checkpoint(self, urgent: bool) -> None:
+        now = time.monotonic()
+        if not urgent and now < self._due:
+            return
+        self.file.flush()
+        self.file.check()
+        files.sync(self.place.partial)
+        blocks = [[b.start, b.stop, b.step, b.work, b.finished, len(b.batches)] for b in self.open.values()]
+        arrays = {
+            "format_version": CHECKPOINT_VERSION,
+            "force": self.place.force,
+            "seconds": now - self._began,
+            "progress": json.dumps([self.block_size, self.merged, self.work, blocks]),
+            "moments": self.moments.table,
+            "behaviour": self.behaviour,
+        }
+        for block in self.open.values():
+            arrays[f"{block.start}-moments"] = block.moments.table  # type: ignore[union-attr]
+            for i, (reals, words) in enumerate(block.batches):
+                arrays |= {
+                    f"{block.start}-{i}-reals": to_host(reals),
+                    f"{block.start}-{i}-words": to_host(words),
+                }
+        with files.atomic(self.place.checkpoint, force=True) as scratch:
+            write_npz(scratch, arrays)  # type: ignore[arg-type]
+        self._due = time.monotonic() + self.place.interval
+
+    def _restore(self, saved: Arrays) -> None:
+        self.block_size, self.merged, self.work, blocks = json.loads(str(saved["progress"]))
+        self.moments = Moments(saved["moments"])
+        for start, stop, step, work, finished, count in blocks:
+            batches = [(saved[f"{start}-{i}-reals"], saved[f"{start}-{i}-words"]) for i in range(count)]
+            self.open[start] = Block(
+                start, stop, None, step, work, batches, Moments(saved[f"{start}-moments"]), finished
+            )
+
+    def result(self, request: Request, info: RunInfo) -> Result:
+        self.checkpoint(urgent=True)
+        results.complete(self.file, self.moments.statistics(), info)
+        self._stack.close()
+        files.publish(self.place.partial, self.place.path, self.place.force)
+        self.place.checkpoint.unlink()
+        return results.load_result(self.place.path)

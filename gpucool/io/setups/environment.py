@@ -1,0 +1,247 @@
+"""Beams, fields, forces and zones, to and from a setup's tables."""
+
+import copy
+import functools
+import math
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from ...environment import lasers
+from ...environment.fields.generic import BaseQuadrupoleField
+from ...environment.fields.interpolated import InterpolatedField
+from ...environment.fields.magnetic import InterpMag1D1D, InterpMagRZ, MagneticQuadrupole, MagpylibWrapper
+from ...environment.params import is_builtin, params_of
+from ...environment.zones.base import IMPLEMENTED_TARGETS, Zone
+from ...environment.zones.generic import SuperZone, ZoneCollection
+from ...simulation.configurator import Configuration
+from ...utils import checks, limits
+from ...utils.errors import InputError
+from ..files import existing
+from ..maps.read import from_arrays, read_field_map, to_arrays
+from ..npz import Arrays
+from .magnets import read_magnets, write_magnets
+from .objects import (
+    MOTION,
+    apply_motion,
+    kind_of,
+    read_object,
+    read_params,
+    write_motion,
+    write_object,
+    write_params,
+)
+from .values import Section, read_detuning, read_polarization, write_detuning, write_polarization, write_value
+
+_BEAM_KEYS = ("transition", "detuning", "coupling", "dipole", "intensity", "retro", *MOTION)
+_READING = ("length_unit", "field_unit", "columns", "decimal")
+_MAP_PARAMS = {InterpMag1D1D: list(params_of(InterpMag1D1D)), InterpMagRZ: ["axis"]}
+_ZONE_KEYS = ("tag", "action", "in_tag", "out_tag")
+
+# Beams
+
+
+def _couplings(table: Section, config: Configuration) -> list[tuple[str, Section]]:
+    found = table.children("coupling", 100)
+    for coupling in found:
+        coupling.allow(["transition"], ["detuning"])
+    if "detuning" in table:
+        found.insert(0, table)
+    elif "transition" in table:
+        table.allow(table.data, ["detuning"])
+    tags = [x.word("transition", config.atom.trans, "main") for x in found]
+    for tag, coupling in zip(tags, found, strict=True):
+        coupling.line = config.atom.trans[tag]
+    table.line = found[0].line if found else None
+    return list(zip(tags, found, strict=True))
+
+
+def _reflected(beam: Any) -> Any:
+    """Back along the same line, with the same handedness and the same ellipse in the lab."""
+    back = copy.deepcopy(beam)
+    if beam.direction_type == "vector":
+        back.direction = 0.0 - beam.direction
+    else:
+        back.direction = math.pi - beam.direction[0], beam.direction[1] + math.pi
+    x, y, z = beam.polarization.vector
+    if x and y:  # one of the frame's two axes is reversed
+        back.polarization = lasers.Vector((x, -y, z))
+    if "angle" in params_of(type(beam)):
+        back.angle = -beam.angle
+    return back
+
+
+def _with_retro(table: Section, beam: Any) -> list[Any]:
+    retro = table.data.get("retro", False)
+    if retro is False:
+        return [beam]
+    back = _reflected(beam)
+    with table.at("retro"):
+        if retro is not True and not (isinstance(retro, list) and len(retro) == 2):
+            raise InputError(f"expected true, false, or the tags of the two beams; got {checks.show(retro)}")
+        beam.tag, back.tag = (beam.tag, f"{beam.tag}-retro") if retro is True else retro
+    return [beam, back]
+
+
+def add_beam(table: Section, config: Configuration, tag: str) -> None:
+    cls = kind_of(table, "beam", "gaussian")
+    table.allow(["type", *params_of(cls), *_BEAM_KEYS])  # a misspelt key is named before a missing one
+    couplings = _couplings(table, config)
+    given: dict[str, Any] = {"tag": table.data.get("tag", tag)}
+    if "polarization" in table:
+        given["polarization"] = read_polarization(table)
+    if isinstance(table.data.get("direction"), dict):
+        angles = table.child("direction")
+        angles.allow([], ["theta", "phi"])
+        given |= {
+            "direction": [angles.value(x, "rad") for x in ("theta", "phi")],
+            "direction_type": "thetaphi",
+        }
+    if table.line and "wavelength" not in table:
+        given["wavelength"] = table.line.wavelength
+    # The constructor's defaults would be guesses here.
+    required = ["direction", "intensity" if "intensity" in table else "power"]
+    required += ["polarization"] if table.line else ["wavelength"]
+    required += [] if "intensity" in table and cls is lasers.PlaneWaveLaserBeam else ["waist"]
+    table.allow(table.data, required)
+    beam = read_object(table, cls, _BEAM_KEYS, **given)
+    with table.at("intensity"):
+        if "intensity" in table and "power" in table:
+            raise InputError("expected a power or an intensity; got both")
+        if "intensity" in table:
+            beam.set_power_from_I(
+                checks.number("intensity", table.value("intensity", "W/m^2"), "W/m^2", "nonnegative")
+            )
+    apply_motion(table, beam)
+    dipole = table.child("dipole")
+    dipole.allow(["transition", "polarizability"])
+    for each in _with_retro(table, beam):
+        with table.at():
+            config.add_objects(each)
+        for line, coupling in couplings:
+            with coupling.at("detuning"):
+                config.add_atomlight_coupling(each.tag, line, read_detuning(coupling))
+        if "dipole" in table:
+            with dipole.at():
+                alpha = dipole.value("polarizability", "C m^2/V")
+                config.add_dipole_trap(
+                    each.tag, transition=dipole.data.get("transition"), polarizability=alpha
+                )
+
+
+def write_beam(beam: Any, config: Configuration) -> dict[str, Any]:
+    table = write_object(beam, ("direction", "polarization"))
+    table["direction"] = beam.direction.tolist()
+    if beam.direction_type == "thetaphi":
+        table["direction"] = dict(zip(("theta", "phi"), write_value(beam.direction, "rad"), strict=True))
+    table["polarization"] = write_polarization(beam.polarization)
+    return table | write_actions(beam, config)
+
+
+def write_actions(beam: Any, config: Configuration) -> dict[str, Any]:
+    pairs = config._couplings.items()
+    couplings = [
+        {"transition": line, "detuning": write_detuning(x)} for (tag, line), x in pairs if tag == beam.tag
+    ]
+    table = couplings[0] if len(couplings) == 1 else {"coupling": couplings} if couplings else {}
+    if trap := config._dipole_traps.get(beam.tag):
+        by_line = {"transition": trap.transition}
+        table["dipole"] = (
+            by_line if trap.transition else {"polarizability": write_value(trap.polarizability, "C m^2/V")}
+        )
+    return table
+
+
+# Fields and forces
+
+
+@functools.lru_cache(maxsize=2)
+def _read_once(path: Path, stamp: Any, arguments: "_Arguments") -> Any:
+    """A scan builds its setup again at each point, but need not read a map again."""
+    return read_field_map(path, **arguments)
+
+
+class _Arguments(dict[str, Any]):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self))
+
+
+def _read_map(table: Section, folder: Path, tag: str) -> Any:
+    table.allow(["type", *_READING, *MOTION, *[x for names in _MAP_PARAMS.values() for x in names]], ["file"])
+    options = {"tag": tag}
+    for cls, names in _MAP_PARAMS.items():
+        options |= read_params(table, cls, names)
+    file = table.data["file"]
+    with table.at():
+        if isinstance(file, Arrays):
+            return from_arrays(file, options)
+        path = existing(
+            folder / checks.instance("file", file, str, "a file name").replace("\\", "/"), "field map"
+        )
+        placing = {key: options.pop(key) for key in ("tag", "origin", "scale", "outside") if key in options}
+        arguments = _Arguments(options | {key: table.data[key] for key in _READING if key in table})
+        status = path.stat()
+        field = copy.copy(
+            _read_once(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size), arguments)
+        )
+        for key, value in placing.items():
+            setattr(field, key, value)
+        return field
+
+
+def read_field(table: Section, family: str, folder: Path, tag: str) -> Any:
+    cls = kind_of(table, family, others=["map"] if family == "field" else [])
+    given = {} if "tag" in table else {"tag": tag}
+    if cls == "map":
+        field = _read_map(table, folder, tag)
+    elif cls is MagpylibWrapper:
+        table.allow(table.data, ["magnet"])
+        field = read_object(table, cls, ["magnet", *MOTION], magpy_object=read_magnets(table), **given)
+    else:
+        field = read_object(table, cls, MOTION, **given)
+    apply_motion(table, field)
+    return field
+
+
+def write_field(field: Any) -> dict[str, Any]:
+    if isinstance(field, InterpolatedField) and is_builtin(type(field)):
+        table = write_params(field, params_of(type(field)))
+        return {"type": "map", "file": to_arrays(field)} | table | write_motion(field)
+    if isinstance(field, MagpylibWrapper):
+        return write_object(field, ["magpy_object"]) | {"magnet": write_magnets(field.magpy_object)}
+    table = write_object(field)
+    if isinstance(field, BaseQuadrupoleField):  # the axis of a MagneticQuadrupoleZ can be changed too
+        table |= {"type": MagneticQuadrupole._kind} | write_params(field, ["strong_axis"])
+    return table
+
+
+# Zones
+
+
+def read_zone(table: Section, tag: str | None, depth: int = 0) -> Zone:
+    cls = kind_of(table, "zone")
+    given = {} if "tag" in table else {"tag": tag}
+    if issubclass(cls, ZoneCollection):
+        with table.at():
+            limits.enforce("levels of zone nesting", depth + 1, limits.ZONE_NESTING)
+        table.allow(
+            ["type", "inverted", *_ZONE_KEYS, *MOTION, *(["logic"] if cls is SuperZone else [])], ["zones"]
+        )
+        with table.at():
+            zone = cls(**given | read_params(table, cls, [*_ZONE_KEYS, "logic"]))
+            for i, member in enumerate(table.children("zones", limits.ZONES)):
+                zone.add_zone(read_zone(member, f"zone{i}", depth + 1))
+    else:
+        unit = "m/s" if table.word("target", IMPLEMENTED_TARGETS, "position") == "speed" else "m"
+        zone = read_object(table, cls, ["inverted", *MOTION], SimpleNamespace(unit=unit), **given)
+    with table.at("inverted"):
+        zone.inverted = table.data.get("inverted", False)
+    apply_motion(table, zone, zone.unit)
+    return zone
+
+
+def write_zone(zone: Any) -> dict[str, Any]:
+    table = write_object(zone, unit=zone.unit)
+    if isinstance(zone, ZoneCollection):
+        table |= write_params(zone, _ZONE_KEYS) | {"zones": [write_zone(x) for x in zone.zones]}
+    return table | ({"inverted": True} if zone.inverted else {})
