@@ -204,10 +204,14 @@ class Duals:
         return primitives.on_host(self.base, function, t)
 
     def broadcast(self, value: Any, like: Any) -> Any:
-        return value if isinstance(value, Dual) else primitives.broadcast(self.base, value, value_of(like))
+        if isinstance(value, Dual):
+            return value
+        value = primitives.broadcast(self.base, value, value_of(like))
+        # As a dual, since the standard does not promise that an array defers to one.
+        return Dual(self, value, _FLAT) if isinstance(like, Dual) else value
 
     def lookup(self, table: Table, row: Array, rows: int, like: Any) -> list[Array]:
-        return primitives.lookup(self.base, table, row, rows, value_of(like))
+        return [Dual(self, x, _FLAT) for x in primitives.lookup(self.base, table, row, rows, value_of(like))]
 
     def quick_reciprocal(self, x: Any) -> Any:
         y = primitives.quick_reciprocal(self.base, value_of(x))

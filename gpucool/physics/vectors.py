@@ -10,21 +10,23 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 
 
 def is_zero(x: Array) -> bool:
-    return isinstance(x, int | float) and x == 0
+    return type(x) is float and x == 0
 
 
 def times(a: Array, b: Array) -> Array:
-    for factor, other in ((a, b), (b, a)):
-        if isinstance(factor, float) and factor in (0, 1):
-            return other if factor else 0.0
+    if type(a) is float and a in (0, 1):
+        return b if a else 0.0
+    if type(b) is float and b in (0, 1):
+        return a if b else 0.0
     return a * b
 
 
 def total(terms: Iterable[Array]) -> Array:
-    result = 0.0
+    result = None
     for term in terms:
-        result = result if is_zero(term) else term if is_zero(result) else result + term
-    return result
+        if type(term) is not float or term:
+            result = term if result is None else result + term
+    return 0.0 if result is None else result
 
 
 def dot(a: Vector, b: Vector) -> Array:

@@ -9,9 +9,16 @@ from .errors import InputError
 class InfoString:
     """A title and named sections of `name: value` lines."""
 
+    title = ""
+
     def __init__(self, title: str) -> None:
         self.title = title
-        self.elements: dict[str, dict[str, Any]] = {}
+        self._elements: dict[str, dict[str, Any]] = {}
+
+    @property
+    def elements(self) -> dict[str, dict[str, Any]]:
+        """The lines of each section."""
+        return self._elements
 
     def _section(self, name: str | None) -> dict[str, Any]:
         if name is not None:

@@ -1,0 +1,185 @@
+"""Traced code against NumPy, on every emitter and for several processors."""
+
+import llvmlite.binding as llvm
+import numpy as np
+import pytest
+from conftest import make_backend
+from support.setups import assert_close, cloud, empty, mot, steps
+
+import gpucool as gc
+from gpucool_backends import autodiff, cache, primitives, select
+from gpucool_backends.base import Step, UntraceableError, to_host
+from gpucool_backends.cpu import backend as cpu
+from gpucool_backends.cpu.emit import emit
+from gpucool_backends.cpu.target import Target
+from gpucool_backends.trace.namespace import FUNCTIONS
+from gpucool_backends.trace.program import Program
+
+WITHOUT_AVX512 = {"avx2": ("haswell", "+avx,+avx2,+fma"), "sse2": ("x86-64", "")}
+
+
+@pytest.fixture(params=["cpu", "cuda", "cuda-host", *WITHOUT_AVX512])
+def compiler(request):
+    if request.param not in WITHOUT_AVX512:
+        made = make_backend(request.param)
+        return select.get(made) if isinstance(made, str) else made
+    host = cpu.host_target()
+    if not (host.x86 and host.has("avx2") and host.has("fma")):
+        pytest.skip("needs an x86 processor with AVX2")
+    return cpu.CpuBackend(Target(host.triple, *WITHOUT_AVX512[request.param]))
+
+
+def evaluate(backend, dtype, functions, *arguments):
+    rows = max(len(functions), len(arguments))
+
+    def body(xp, clock, reals, words):
+        return [*[f(xp, *reals[: len(arguments)]) for f in functions], *reals[len(functions) :]], words
+
+    kernel = backend.load(Step(body, rows, 1, dtype))
+    reals = np.zeros((rows, len(arguments[0])), dtype)
+    reals[: len(arguments)] = arguments
+    batch = backend.to_device(reals), backend.to_device(np.zeros((1, reals.shape[1]), "u4"))
+    return to_host(kernel.launch(kernel.schedule(np.arange(2.0)), 0, 1, (0, 0, 0), *batch)[0])[: len(functions)]
+
+
+def named(name):
+    binary = name in ("copysign", "pow", "atan2", "hypot", "maximum", "minimum", "remainder", "floor_divide")
+    return lambda xp, x, y: getattr(xp, name)(*((x, y) if binary else (x,)))
+
+
+EXPRESSIONS = [
+    *map(named, (*FUNCTIONS, "hypot", "maximum", "minimum", "remainder", "square", "sign", "log2", "log10", "reciprocal")),
+    lambda xp, x, y: x**3 - 2 / y**2 + abs(x) ** 1.5 + 2**y - (-x) * (-y) - (0 * x - y),
+    lambda xp, x, y: xp.where((x > 0) & ~(y <= 0.3) | xp.isnan(x), xp.clip(x, 0.2, 0.7), -1.0),
+    lambda xp, x, y: (x > y) * xp.ones_like(x) + xp.astype(x < 0, x.dtype) + np.float32(0.5) * xp.pi + xp.zeros_like(y),
+    lambda xp, x, y: xp.where(xp.logical_and(x > 0, xp.logical_not(y > 0)), x // 0.25, xp.arctan2(x, y)),
+]
+
+
+def test_every_function_matches_numpy(compiler, dtype, rng):
+    x, y = rng.uniform(-2, 2, (2, 101)).astype(dtype)
+    x[:2] = np.nan, 0
+    with np.errstate(all="ignore"):
+        wanted = np.array([f(np, x.astype(float), y.astype(float)) for f in EXPRESSIONS])
+    tolerance = 200 * np.finfo(dtype).eps
+    np.testing.assert_allclose(evaluate(compiler, dtype, EXPRESSIONS, x, y), wanted, rtol=tolerance, atol=tolerance)
+
+
+def test_approximations_keep_their_stated_bounds(compiler, dtype, rng):
+    info = np.finfo(dtype)
+
+    def ulps(function, exact, x, floor=0.0):
+        x = x.astype(dtype)
+        wanted = exact(x.astype(np.longdouble))
+        return np.abs(evaluate(compiler, dtype, [function], x)[0] - wanted) / (np.maximum(abs(wanted), floor) * info.eps)
+
+    wide = np.exp(rng.uniform(-0.95, 0.95, 20_000) * np.log(info.max))
+    assert ulps(primitives.quick_reciprocal, lambda x: 1 / x, wide).max() <= 2
+    assert ulps(primitives.quick_rsqrt, lambda x: x**-0.5, wide).max() <= 3
+    assert ulps(lambda xp, x: xp.log(x), np.log, np.concatenate([wide, rng.uniform(0.5, 2, 20_000)])).max() <= 4
+    powers = np.log(wide)
+    allowed = 2 + 1.2 * abs(powers) if compiler.on_gpu and dtype == "float32" else 4  # CUDA's __expf
+    assert (ulps(lambda xp, x: xp.exp(x), np.exp, powers) <= allowed).all()
+    angles = rng.uniform(-1000, 1000, 20_000)
+    assert ulps(lambda xp, x: xp.sin(x), np.sin, angles, 1).max() <= 4
+    assert ulps(lambda xp, x: xp.cos(x), np.cos, angles, 1).max() <= 4
+    pi = 4 * np.arctan(np.longdouble(1))
+    assert ulps(primitives.sinpi, lambda x: np.sin(pi * x), rng.uniform(0, 2, 20_000), 1).max() <= 4
+
+
+def test_special_values(compiler, dtype):
+    x = np.array([-np.inf, -1e30, 1e30, np.inf, np.nan, 0, -1], dtype)
+    exp, log = evaluate(compiler, dtype, [lambda xp, x: xp.exp(x), lambda xp, x: xp.log(x)], x)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose([exp, log], [np.exp(x), np.log(x)], rtol=1e-6)
+
+
+def test_derivatives_match_differences(compiler, rng):
+    smooth = [*autodiff._RULES, "atan2", "hypot", "pow", "maximum", "minimum"]
+    functions = [*map(named, smooth), lambda xp, x, y: (1 - x) / y + 2**x * y**3 - xp.where(x > y, x % 0.3, 2.0) - 3 / x]
+    x, y = rng.uniform(0.1, 0.9, (2, 30))
+
+    def slope(f, axis):
+        def gradient(xp, x, y):
+            duals, (a, b, _) = autodiff.variables(xp, (x, y, x))
+            return autodiff.gradient_of(f(duals, a, b))[axis]
+
+        return gradient
+
+    for axis, (dx, dy) in enumerate(1e-6 * np.eye(2)):
+        with np.errstate(invalid="ignore"):
+            wanted = np.array([(f(np, x + dx, y + dy) - f(np, x - dx, y - dy)) / 2e-6 for f in functions])
+        got = evaluate(compiler, "float64", [slope(f, axis) for f in functions], x, y)
+        known = np.isfinite(wanted)  # acosh is not, here
+        np.testing.assert_allclose(got[known], wanted[known], rtol=1e-6, atol=1e-8)
+
+
+def test_a_whole_run_on_each_processor(compiler, dtype):
+    config = mot() + gc.InterpMag1D1D([-1, 0.001, 0.0013, 1], [0, 1e-4, 3e-4, 0])
+    got, wanted = (gc.RK4St(config, backend=x, dtype=dtype, seed=1).integrate(cloud(37), steps(20, 1e-5)) for x in (compiler, "numpy"))
+    assert_close(got.y, wanted.y, 1e-12 if dtype == "float64" else 1e-5)
+
+
+@pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin", "x86_64-pc-windows-msvc"])
+def test_other_systems_get_vector_code(triple, dtype):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    target = Target(triple, "generic", "")
+    step = gc.RK4St(mot(), backend="numpy", dtype=dtype)._engine().kernel.step
+    assembly = cpu.machine(target).emit_assembly(cpu.parse(emit(cpu.trace(step, target), target), target))
+    assert assembly.count("mulp" if target.x86 else "fmla") > 300
+    assert "\tbl\t" not in assembly  # nothing falls back to a scalar library call
+
+
+def test_repeats_merge_and_dead_code_goes():
+    def body(xp, clock, reals, words):
+        x, y = reals
+        xp.exp(x)
+        return [x * y + y * x, (-x) * (-y) + 0 * xp.sin(y)], words
+
+    assert [node.op for node in Program(Step(body, 2, 1, "float64")).nodes if node.op != "state"] == ["multiply", "add"]
+
+
+def test_numbers_do_not_reach_the_kernels_text():
+    def text(**values):
+        return gc.load_setup("yb-mot", {k.replace("_", "."): x for k, x in values.items()}).simulator().kernel_source()
+
+    usual = text()
+    for detuning in ("-0.5 Gamma", "0 Gamma", "1 Gamma"):
+        assert text(beam_x_detuning=detuning, beam_y_power="1 W", beam_z_power=0, field_0_slope="1 T/m") == usual
+    assert text(beam_x_direction=[1, 1, 0]) != usual
+
+
+def test_kernels_are_cached_on_disk_and_a_damaged_entry_is_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUCOOL_CACHE_DIR", str(tmp_path))
+    builds, build = [], cpu.build
+    monkeypatch.setattr(cpu, "build", lambda *args: builds.append(1) or build(*args))
+
+    def as_a_new_process():
+        cpu._link.cache_clear()
+        return gc.Euler(mot(), backend="cpu").integrate(cloud(3), [0, 1e-6]).y_last
+
+    first = as_a_new_process()
+    assert np.array_equal(as_a_new_process(), first) and len(builds) == 1
+    (entry,) = (cache.directory() / "kernels").iterdir()
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert np.array_equal(as_a_new_process(), first) and len(builds) == 2
+
+
+@pytest.mark.parametrize("formula", [lambda z: np.sin(z), lambda z: z if (z > 0).all() else -z, lambda z: z * z[0]])
+def test_untraceable_code_falls_back_on_auto_only(formula, monkeypatch):
+    monkeypatch.setattr("gpucool.simulation.engine._said", set())
+    config = mot() + gc.MagneticFunction(lambda xp, x, y, z, t: (0, 0, formula(z)), tag="mine")
+    with pytest.raises(UntraceableError, match="'cpu' cannot run.*'mine'.*Remedy"):
+        gc.RK4(config, backend="cpu").integrate(cloud(2), [0, 1e-6])
+    with pytest.warns(gc.GpucoolWarning, match="falls back to 'numpy'.*'mine'"):
+        assert gc.RK4(config).integrate(cloud(2), [0, 1e-6]).backend == "numpy"
+    assert gc.RK4(config).integrate(cloud(2), [0, 1e-6]).backend == "numpy"  # it says so once
+
+
+def test_the_environment_overrides_auto_only(monkeypatch):
+    monkeypatch.setenv("GPUCOOL_BACKEND", "numpy")
+    assert [gc.RK4(empty(), backend=x).integrate(cloud(1), [0, 1]).backend for x in ("auto", "cpu")] == ["numpy", "cpu"]
+    monkeypatch.setenv("GPUCOOL_BACKEND", "gpu")
+    with pytest.raises(gc.BackendError, match="GPUCOOL_BACKEND must be.*'gpu'"):
+        gc.RK4(empty()).integrate(cloud(1), [0, 1])
