@@ -46,7 +46,9 @@ def machine_code(source, architecture="sm_89"):
     tool = next(x.locate() for x in importlib.metadata.files("nvidia-cuda-nvdisasm") if x.name == "nvdisasm")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "kernel.cubin").write_bytes(cubin)
-        text = subprocess.run([tool, "-c", "kernel.cubin"], cwd=folder, check=True, capture_output=True, text=True).stdout
+        text = subprocess.run(
+            [tool, "-c", "kernel.cubin"], cwd=folder, check=True, capture_output=True, text=True
+        ).stdout
     opcodes, labels, loops = [], {}, []
     for line in text.splitlines():
         if label := re.match(r"(\.L_\w+):", line):

@@ -13,9 +13,6 @@ if TYPE_CHECKING:
 
     from .atoms import *  # noqa: F403
     from .environment import *  # noqa: F403
-    from .simulation import *  # noqa: F403
-    from .simulation.analysis import capture_velocity as capture_velocity
-    from .simulation.analysis import force_map as force_map
     from .io.maps import read_field_map as read_field_map
     from .io.results import load_result as load_result
     from .io.scans import Scan as Scan
@@ -23,6 +20,9 @@ if TYPE_CHECKING:
     from .io.setups import Setup as Setup
     from .io.setups import load_setup as load_setup
     from .io.setups import save_setup as save_setup
+    from .simulation import *  # noqa: F403
+    from .simulation.analysis import capture_velocity as capture_velocity
+    from .simulation.analysis import force_map as force_map
     from .utils.errors import GpucoolWarning as GpucoolWarning
     from .utils.errors import InputError as InputError
     from .utils.errors import StepWarning as StepWarning

@@ -13,15 +13,17 @@ import array_api_strict
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
-from support import host_kernel, standin
 
 from gpucool.cli import main
 from gpucool_backends import select
 from gpucool_backends.arrays import ArrayBackend
 from gpucool_backends.base import BackendError
 from gpucool_backends.cuda.backend import CudaBackend, CupyBackend
+from support import host_kernel, standin
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support.setups")
 
@@ -55,7 +57,9 @@ def make_backend(name):
     try:
         select.get(name)
     except BackendError as error:
-        required = name == "cpu" and os.environ.get("CI") or name != "cpu" and os.environ.get("GPUCOOL_REQUIRE_GPU") == "1"
+        required = (name == "cpu" and os.environ.get("CI")) or (
+            name != "cpu" and os.environ.get("GPUCOOL_REQUIRE_GPU") == "1"
+        )
         (pytest.fail if required else pytest.skip)(str(error).split(": ")[0])
     return name
 
@@ -86,7 +90,11 @@ def dtype(request):
 @pytest.fixture(autouse=True)
 def _standin_namespace(monkeypatch):
     real = array_api_compat.array_namespace
-    monkeypatch.setattr(array_api_compat, "array_namespace", lambda x: standin.xp if isinstance(x, standin.ndarray) else real(x))
+    monkeypatch.setattr(
+        array_api_compat,
+        "array_namespace",
+        lambda x: standin.xp if isinstance(x, standin.ndarray) else real(x),
+    )
 
 
 @pytest.fixture

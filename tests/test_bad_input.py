@@ -3,9 +3,9 @@
 import magpylib
 import numpy as np
 import pytest
-from support.setups import cloud, empty, mot
 
 import gpucool as gc
+from support.setups import cloud, empty, mot
 
 NAN = float("nan")
 AXIS = np.arange(3.0)
@@ -82,7 +82,9 @@ CASES = {
     "bounds must be": lambda: gc.CurrentLoop(radius=1, current=1, bounds=[(1, 0)] * 3),
     "keyframes must increase strictly": lambda: gc.Ramp([0, 2, 1], [0, 0, 0]),
     "exponential ramp cannot reach or pass through zero": lambda: gc.Ramp([0, 1], [1, -1], "exponential"),
-    "power, at all times, must be a number that is not negative": lambda: gc.GaussianLaserBeam(power=gc.Modulation(1, 2, 1e3)),
+    "power, at all times, must be a number that is not negative": lambda: gc.GaussianLaserBeam(
+        power=gc.Modulation(1, 2, 1e3)
+    ),
     "waist must be made of real numbers": lambda: gc.GaussianLaserBeam(waist=gc.Ramp([0], [1])),
     "probability from 0 to 1; got 1.5": lambda: mot().add_dark_loss("main", 1.5),
     "near resonance": lambda: trap(398.912e-9, transition="main"),

@@ -4,15 +4,16 @@ import csv
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support.setups import assert_close, cloud, empty, mot, steps
 
 import gpucool as gc
 from gpucool.io.setups.setup import example_names, example_path
+from support.setups import assert_close, cloud, empty, mot, steps
 
 QUICK = "--atoms", 300, "--seed", 1
 HOSTILE = '=[red]$\\frac{*/ "\x1b[2J'
@@ -82,10 +83,21 @@ def test_check(cli):
     s0 = 2 * 0.1 / 6 / (np.pi * 0.022**2) / line.Isat
     damping = 8 * 1.0545718e-34 * line.k**2 / mass * s0 / (5 + s0) ** 2
     frequency = np.sqrt(8 * line.k * 1.035 * 9.27401e-24 * 0.3 * s0 / (5 + s0) ** 2 / mass) / (2 * np.pi)
-    wanted = f"{s0:.3g} Isat", f"{damping:.4g}, ", f"{frequency:.4g}, ", "30, 30, -60 G/cm", "safe step", "time needed", "memory needed"
+    wanted = (
+        f"{s0:.3g} Isat",
+        f"{damping:.4g}, ",
+        f"{frequency:.4g} Hz, ",
+        "30, 30, -60 G/cm",
+        "safe step",
+        "time needed",
+        "memory needed",
+    )
     assert code == 0 and [x for x in wanted if x not in out] == []
-    with pytest.warns(gc.GpucoolWarning, match="anti-trapping along z"):
-        cli("check", "yb-mot", "--atoms", 100, "--set", "beam.z.polarization=R")
+    with warnings.catch_warnings(action="always"):
+        assert (
+            "warning: the light is anti-trapping along z."
+            in cli("check", "yb-mot", "--atoms", 100, "--set", "beam.z.polarization=R")[2]
+        )
 
 
 def test_doctor(cli, monkeypatch):
@@ -102,7 +114,10 @@ def test_a_users_text_stays_text(cli):
     config = mot() + gc.Sphere(radius=2e-3, tag=HOSTILE, out_tag=HOSTILE)
     config += config.get_laser_copy("x>").copy(HOSTILE)
     config.add_atomlight_coupling(HOSTILE, "main", 0)
-    gc.save_setup(gc.Setup(config, gc.ThermalCloud(50, size=1e-3, temperature=1e-3), duration=1e-5, step=1e-6), "[b]$x.toml")
+    gc.save_setup(
+        gc.Setup(config, gc.ThermalCloud(50, size=1e-3, temperature=1e-3), duration=1e-5, step=1e-6),
+        "[b]$x.toml",
+    )
     assert "red" not in gc.RK4(config).kernel_source().replace("declared", "")
     for command in ("run", "check", "show"):
         code, out, _ = cli(command, "[b]$x.toml")
@@ -111,7 +126,11 @@ def test_a_users_text_stays_text(cli):
     found.to_csv("scan.csv")
     with open("scan.csv", newline="") as file:
         assert [row[0] for row in csv.reader(file)][1:] == [f"'{HOSTILE}", "'@b"]
-    for figure in (found.plot(), gc.load_setup("[b]$x.toml").run().plot(tag=HOSTILE), config.get_zone_copy(HOSTILE).plot2D().figure):
+    for figure in (
+        found.plot(),
+        gc.load_setup("[b]$x.toml").run().plot(tag=HOSTILE),
+        config.get_zone_copy(HOSTILE).plot2D().figure,
+    ):
         figure.canvas.draw()  # it would raise on bad mathematics
 
 
@@ -131,12 +150,19 @@ def test_pictures_of_beams_and_fields_show_their_values():
     assert x[y.argmax()] == pytest.approx(1, abs=0.02) and y.max() == pytest.approx(63.66, rel=1e-3)
     ax = beam.plot2D((-2e-3, 2e-3, -2e-3, 2e-3), (21, 5), plane="ZX", space_scale=1e3)
     image = ax.collections[0].get_array()
-    assert (ax.get_xlabel(), ax.get_ylabel(), image.shape, image[:, 10].argmax()) == ("z (mm)", "x (mm)", (5, 21), 3)
+    assert (ax.get_xlabel(), ax.get_ylabel(), image.shape, image[:, 10].argmax()) == (
+        "z (mm)",
+        "x (mm)",
+        (5, 21),
+        3,
+    )
     ax = field.plot1D((0, 0, -0.01), (0, 0, 0.01), 3)
     assert ax.get_ylabel() == "Bz (G)" and ax.get_xlabel() == "z (m)"
     assert_close(ax.lines[0].get_ydata(), [60, 0, -60], 1e-12)
     given = plt.subplots()[1]
-    assert field.plot2D((-1, 1, -1, 1), 11, ax=given) is given and given.collections[-1].get_array().max() == pytest.approx(3000 * 2**0.5)
+    assert field.plot2D((-1, 1, -1, 1), 11, ax=given) is given and given.collections[
+        -1
+    ].get_array().max() == pytest.approx(3000 * 2**0.5)
     for ax in (beam.plot3D(), field.plot3D((-1, 1) * 3, 3), gc.Sphere().plot3D(), gc.Limits(0, 1).plot3D()):
         ax.figure.canvas.draw()
         assert ax.get_zlabel() == "z (m)" and ax.collections
@@ -155,7 +181,9 @@ def test_the_sheet_and_its_panels():
     sheet = result.plot()
     assert all(ax.get_xlabel() and ax.get_ylabel() and ax.get_title() for ax in sheet.axes[:6])
     given = plt.subplots()[1]
-    assert result.plot(ax=given, panel="count") is given.figure and np.array_equal(given.lines[0].get_ydata(), result.count)
+    assert result.plot(ax=given, panel="count") is given.figure and np.array_equal(
+        given.lines[0].get_ydata(), result.count
+    )
     image = result.plot(panel="cloud").axes[0].images[0]
     left, right, bottom, top = image.get_extent()
     assert image.get_array().mean() * (right - left) * (top - bottom) == pytest.approx(result.count[-1], rel=0.02)

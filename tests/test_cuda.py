@@ -6,17 +6,17 @@ import warnings
 
 import numpy as np
 import pytest
-from conftest import make_backend, missing
-from support import standin
-from support.setups import assert_close, assert_same_run, cloud, mot, steps
 
 import gpucool as gc
+from conftest import make_backend, missing
 from gpucool.io.setups.setup import METHODS, example_names
 from gpucool.simulation import advance, engine
 from gpucool.simulation.motion import crossing_step, force_step
 from gpucool_backends import select
 from gpucool_backends.cuda.emit import emit
 from gpucool_backends.trace.program import Program
+from support import standin
+from support.setups import assert_close, assert_same_run, cloud, mot, steps
 
 # Every example with its own method, and every method on one example. The variable asks for all pairs.
 KERNELS = [(name, None) for name in example_names()] + [("yb-mot", method) for method in METHODS if method != "RK4St"]
@@ -56,7 +56,11 @@ def everything():
     """A setup that takes every path of the runner."""
     axis = np.array([-4e-3, -1e-3, 0.3e-3, 3e-3])
     config = mot() + gc.InterpMag3D3D((axis,) * 3, 1e-4 * np.random.default_rng(0).random((4, 4, 4, 3)), outside="stop")
-    config += gc.Sphere(radius=3.6e-3, out_tag="lost"), gc.Gravity(), gc.GaussianLaserBeam(1064e-9, 5e-3, 1, tag="trap")
+    config += (
+        gc.Sphere(radius=3.6e-3, out_tag="lost"),
+        gc.Gravity(),
+        gc.GaussianLaserBeam(1064e-9, 5e-3, 1, tag="trap"),
+    )
     config += gc.MagneticFunction(lambda xp, x, y, z, t: (0, 1e-5 * xp.sin(1e4 * t), 1e-3 * xp.tanh(z)))
     config.add_atomlight_coupling("x>", "main", gc.Comb([-2e8, -1e8], offset=gc.Modulation(0, 1e7, 1e3)), override=True)
     config.add_dipole_trap("trap", transition="main")
@@ -153,10 +157,16 @@ def test_a_broken_gpu_raises_by_name_and_is_passed_over_once_by_auto(broken, mon
     def fail(*args):
         raise RuntimeError(f"no {broken} here")
 
-    monkeypatch.setattr(*((standin.cupy.cuda.runtime, "getDeviceCount") if broken == "driver" else (standin.RawKernel, "compile")), fail)
+    monkeypatch.setattr(
+        *((standin.cupy.cuda.runtime, "getDeviceCount") if broken == "driver" else (standin.RawKernel, "compile")),
+        fail,
+    )
     monkeypatch.setattr(select, "_attempt", select.functools.cache(select._attempt.__wrapped__))
     monkeypatch.setattr(engine, "_said", set())
-    with standin.installed(), pytest.raises(gc.BackendError, match=f"'cuda' cannot run.*no {broken} here.*Remedy"):
+    with (
+        standin.installed(),
+        pytest.raises(gc.BackendError, match=f"'cuda' cannot run.*no {broken} here.*Remedy"),
+    ):
         gc.RK4(mot(), backend="cuda").integrate(cloud(1), [0, 1e-6])
     with warnings.catch_warnings(record=True, action="always") as said:
         assert [gc.RK4(mot()).integrate(cloud(1), [0, 1e-6]).backend for _ in range(2)] == ["cpu", "cpu"]

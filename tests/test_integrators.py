@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.constants import k as k_B
 from scipy.integrate import solve_ivp
-from support.setups import MODELS, assert_close, cloud, empty, molasses, mot, plane_waves, steps
 
 import gpucool as gc
 from gpucool.simulation import driver
+from support.setups import MODELS, assert_close, cloud, empty, molasses, mot, plane_waves, steps
 
 START = np.array([1e-3, -2e-3, 5e-4, 3.0, 1.0, -4.0])
 METHODS = [gc.Euler, gc.VelocityVerlet, gc.RK4, gc.EulerSt, gc.RK4St]
@@ -17,14 +17,21 @@ def measured_order(method, config, backend, duration=1e-3, counts=(20, 40)):
     dudt = gc.RK4(config, backend="cpu").dudt
     exact = solve_ivp(dudt, (0, duration), START, "DOP853", rtol=1e-12, atol=1e-15).y[:, -1]
     simulator = method(config, backend=backend)
-    errors = [np.linalg.norm((simulator.integrate(START, np.linspace(0, duration, n + 1)).y_last - exact)[3:]) for n in counts]
+    errors = [
+        np.linalg.norm((simulator.integrate(START, np.linspace(0, duration, n + 1)).y_last - exact)[3:]) for n in counts
+    ]
     return np.log2(errors[0] / errors[1])
 
 
 @pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
 @pytest.mark.parametrize(
     ("method", "order"),
-    [(gc.Euler, 1), (gc.VelocityVerlet, 2), (gc.RK4, 4), (lambda *a, **k: gc.EulerSt(*a, enable_fluct=False, **k), 1)],
+    [
+        (gc.Euler, 1),
+        (gc.VelocityVerlet, 2),
+        (gc.RK4, 4),
+        (lambda *a, **k: gc.EulerSt(*a, enable_fluct=False, **k), 1),
+    ],
 )
 def test_order(backend, method, order):
     assert measured_order(method, mot(), backend) == pytest.approx(order, abs=0.15)
@@ -89,7 +96,11 @@ def test_shapes(backend, shape):
     given = u0.copy()
     simulator = gc.RK4St(mot(), backend=backend)
     result = simulator.integrate(u0, steps(4, 1e-6))
-    assert (result.y.shape, result.y_last.shape, np.shape(result.t_stop)) == ((*shape, 6, 5), (*shape, 6), shape)
+    assert (result.y.shape, result.y_last.shape, np.shape(result.t_stop)) == (
+        (*shape, 6, 5),
+        (*shape, 6),
+        shape,
+    )
     assert result.count.tolist() == [u0.size // 6] * 5
     assert simulator.get_force(u0).shape == (*shape, 3)
     assert np.array_equal(u0, given) and np.array_equal(result.y[..., 0], u0)
@@ -143,7 +154,11 @@ def test_magnetic_function_is_a_field_like_any_other(backend, dtype):
     wanted = gc.RK4(mot(), backend="numpy").get_force(cloud(20))
     assert_close(simulator.get_force(cloud(20)), wanted, 1e-5)
     slope[0] = 0.0  # what the function reads is read again
-    assert_close(simulator.get_force(cloud(20)), gc.RK4(mot_without_field(), backend="numpy").get_force(cloud(20)), 1e-5)
+    assert_close(
+        simulator.get_force(cloud(20)),
+        gc.RK4(mot_without_field(), backend="numpy").get_force(cloud(20)),
+        1e-5,
+    )
 
 
 def mot_without_field():
@@ -155,7 +170,9 @@ def mot_without_field():
 def test_an_atom_that_turns_non_finite_is_stopped_and_reported(backend):
     config = mot() + gc.MagneticFunction(lambda xp, x, y, z, t: (0, 0, 1e-4 * xp.sqrt(x)))
     with pytest.warns(gc.GpucoolWarning, match="1 of 2 atoms turned non-finite"):
-        result = gc.RK4(config, backend=backend).integrate([[1e-3, 0, 0, 0, 0, 0], [2.2e-5, 0, 0, -5, 0, 0]], steps(9, 1e-6), keep=1)
+        result = gc.RK4(config, backend=backend).integrate(
+            [[1e-3, 0, 0, 0, 0, 0], [2.2e-5, 0, 0, -5, 0, 0]], steps(9, 1e-6), keep=1
+        )
     assert result.mask("non-finite").tolist() == result.stopped.tolist() == [False, True]
     assert result.t_stop[1] == pytest.approx(5e-6)
     assert result.count.tolist() == [2] * 5 + [1] * 5

@@ -7,12 +7,12 @@ import json
 import numpy as np
 import pytest
 from scipy.constants import hbar
-from support.setups import assert_close, cloud, empty, molasses, mot, plane_waves, reference, steps
 
 import gpucool as gc
 from gpucool.atoms.transitions import AtomicTransition
 from gpucool.simulation.simulator.deterministic import CustomSimulationBase
 from gpucool.simulation.simulator.simbase import SimRes
+from support.setups import assert_close, cloud, empty, molasses, mot, plane_waves, reference, steps
 
 NAMES = reference("atomsmltr_names")
 
@@ -49,16 +49,29 @@ def test_helpers_give_atomsmltrs_numbers():
     assert line.Isat == pytest.approx(595.052144826154) and atom.mass_au == pytest.approx(173.94)
     assert line.get_Doppler_temperature(line.Gamma) == pytest.approx(0.0008668632801267738)
     assert line.get_saturation_parameter(line.Isat, line.Gamma) == pytest.approx(0.2)
-    assert line.get_scattering_rate(*arguments, saturation="per-component") / line.Gamma == pytest.approx(0.1339727823686719)
-    assert atom.get_radiation_pressure("main", *arguments) / (hbar * line.k * line.get_scattering_rate(*arguments)) == pytest.approx(1)
-    assert [line.get_resonant_speed(1e-2, x, -line.Gamma) for x in ("sigma+", "sigma-")] == pytest.approx([-69.315228, 46.258172])
+    assert line.get_scattering_rate(*arguments, saturation="per-component") / line.Gamma == pytest.approx(
+        0.1339727823686719
+    )
+    assert atom.get_radiation_pressure("main", *arguments) / (
+        hbar * line.k * line.get_scattering_rate(*arguments)
+    ) == pytest.approx(1)
+    assert [line.get_resonant_speed(1e-2, x, -line.Gamma) for x in ("sigma+", "sigma-")] == pytest.approx(
+        [-69.315228, 46.258172]
+    )
     beam = gc.GaussianLaserBeam(direction=(1, 2, 2), polarization=gc.Vector((1, 2, 3)))
     assert beam.rayleigh_length == pytest.approx(7.873665798) and beam.kvec[0] == pytest.approx(5249110.53)
     assert_close(beam.get_polarization_vector_in_lab_frame(), [-0.1311483, 0.932932, 0.3353177], 1e-6)
     amplitudes = [-0.6287839 + 0.2254025j, -0.5165199 + 0.459973j, -3.372411e-04 - 0.2746933j]
     assert_close(beam.get_polarization_quant_amplitude((1, -1, 3)), amplitudes, 1e-6)
-    assert beam.get_polarization_quant_dict((0, 0, 0)) == pytest.approx({"pi": 0, "sigma+": 0.9008919, "sigma-": 0.0991081})
-    projections = [0.3997017 - 0.4011911j, 0.7994034 + 0.2005955j, 0.4244742 - 0.8489485j, 0.1407893 + 0.2815786j]
+    assert beam.get_polarization_quant_dict((0, 0, 0)) == pytest.approx(
+        {"pi": 0, "sigma+": 0.9008919, "sigma-": 0.0991081}
+    )
+    projections = [
+        0.3997017 - 0.4011911j,
+        0.7994034 + 0.2005955j,
+        0.4244742 - 0.8489485j,
+        0.1407893 + 0.2815786j,
+    ]
     assert_close([beam.polarization.get_polarization_vector_projection(x) for x in "VHRL"], projections, 1e-6)
     beam.direction_type = "thetaphi"
     assert_close(beam.unit_vector, np.array([1, 2, 2]) / 3, 1e-15)
@@ -69,7 +82,13 @@ def test_helpers_give_atomsmltrs_numbers():
 def test_a_configuration_holds_copies(capsys):
     beam = gc.PlaneWaveLaserBeam(tag="a")
     config = gc.Configuration(atom=gc.Ytterbium())
-    config += beam, beam.copy("b"), gc.MagneticOffset((0, 3, 4), tag="a"), gc.ConstantForce(tag="f"), gc.Sphere(tag="z")
+    config += (
+        beam,
+        beam.copy("b"),
+        gc.MagneticOffset((0, 3, 4), tag="a"),
+        gc.ConstantForce(tag="f"),
+        gc.Sphere(tag="z"),
+    )
     config.add_atomlight_coupling(beam, config.atom.trans["main"], -2e8)
     beam.power = 1
     assert config.get_laser_copy("a").power == 1e-3
@@ -111,7 +130,12 @@ class StaticBeam(gc.LaserBeam):
 
 class LabBeam(gc.PlaneWaveLaserBeam):
     def _intensity_func(self, position):
-        return 2 * self.power / (np.pi * self.waist**2) * np.exp(-2 * (position[..., :2] ** 2).sum(axis=-1) / self.waist**2)
+        return (
+            2
+            * self.power
+            / (np.pi * self.waist**2)
+            * np.exp(-2 * (position[..., :2] ** 2).sum(axis=-1) / self.waist**2)
+        )
 
 
 class HalvedBeam(gc.GaussianLaserBeam):
@@ -146,7 +170,12 @@ def test_subclasses_written_for_atomsmltr(backend, kind, power):
         return gc.RK4(config, backend=backend if line else "numpy").integrate(cloud(30), steps(5, 5e-6))
 
     main = gc.Ytterbium().trans["main"]
-    got = run(kind(power=power), Quadrupole(), Ball(out_tag="out"), line=PlainLine(main.wavelength, main.Gamma, "main"))
+    got = run(
+        kind(power=power),
+        Quadrupole(),
+        Ball(out_tag="out"),
+        line=PlainLine(main.wavelength, main.Gamma, "main"),
+    )
     wanted = run(gc.GaussianLaserBeam(), gc.MagneticQuadrupoleZ((0, 0, 0), 0.3), gc.Sphere(radius=2e-3, out_tag="out"))
     assert_close(got.y, wanted.y, 1e-6)
     assert np.array_equal(got.tags, wanted.tags) and 0 < got.fraction("out") < 1
@@ -173,7 +202,10 @@ def test_simulators_written_for_atomsmltr():
     assert_close(Midpoint(config).integrate(cloud(50), t).y_last, gc.RK4(config).integrate(cloud(50), t).y_last, 1e-4)
     assert Dragged(empty()).integrate([0, 0, 0, 1, 0, 0], t).y_last[3] == pytest.approx(np.exp(-0.2))
     assert Coasting(empty()).run([0, 2], [(0, 0, 0, 1, 2, 3)])[0].y[:, -1].tolist() == [2, 4, 6]
-    heated = [x(molasses(0.1), seed=1).integrate(np.zeros((4000, 6)), [0, 1e-7]).temperature[-1].mean() for x in (Dragged, gc.RK4St)]
+    heated = [
+        x(molasses(0.1), seed=1).integrate(np.zeros((4000, 6)), [0, 1e-7]).temperature[-1].mean()
+        for x in (Dragged, gc.RK4St)
+    ]
     assert heated[0] / heated[1] == pytest.approx(1, abs=4 * np.sqrt(4 / 12_000))
 
 
@@ -181,4 +213,6 @@ def test_the_dummy_transition_ignores_the_field(backend):
     atom = gc.Atom(gc.Ytterbium().mass, "two-level")
     atom.add_transition(gc.DummyTransition(399e-9, 1e8, "main"))
     config = plane_waves([(0, 0, 1)], 1, 0, atom) + gc.MagneticQuadrupoleZ((0, 0, 0), 10)
-    assert gc.RK4(config, backend=backend).get_force([1, 1, 1, 0, 0, 0])[2] / (hbar * atom.trans["main"].k * 1e8) == pytest.approx(0.25)
+    assert gc.RK4(config, backend=backend).get_force([1, 1, 1, 0, 0, 0])[2] / (
+        hbar * atom.trans["main"].k * 1e8
+    ) == pytest.approx(0.25)

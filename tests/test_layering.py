@@ -9,7 +9,17 @@ import pytest
 import gpucool
 import gpucool_backends
 
-RANKS = {"cli": 5, "examples": 4, "io": 4, "plot": 4, "simulation": 3, "environment": 2, "atoms": 2, "physics": 1, "utils": 0}
+RANKS = {
+    "cli": 5,
+    "examples": 4,
+    "io": 4,
+    "plot": 4,
+    "simulation": 3,
+    "environment": 2,
+    "atoms": 2,
+    "physics": 1,
+    "utils": 0,
+}
 # Convenience methods, such as plot2D and save, may import these inside the function.
 LAZY_TARGETS = ("gpucool.plot", "gpucool.io")
 
@@ -17,7 +27,10 @@ LAZY_TARGETS = ("gpucool.plot", "gpucool.io")
 def imports(package):
     root = Path(package.__file__).parent
     for path in root.rglob("*.py"):
-        name, tree = ".".join([root.name, *path.relative_to(root).with_suffix("").parts]), ast.parse(path.read_text(encoding="utf-8"))
+        name, tree = (
+            ".".join([root.name, *path.relative_to(root).with_suffix("").parts]),
+            ast.parse(path.read_text(encoding="utf-8")),
+        )
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom):
                 base = importlib.util.resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])

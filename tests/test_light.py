@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 from scipy.constants import c, epsilon_0, hbar, physical_constants, u
-from support.setups import MODELS, assert_close, cloud, empty, mot, plane_waves
 
 import gpucool as gc
+from support.setups import MODELS, assert_close, cloud, empty, mot, plane_waves
 
 MU_B = physical_constants["Bohr magneton"][0]
 
@@ -18,7 +18,11 @@ def test_waveforms():
     assert gc.Ramp([0, 1, 3], [1, 4, 16], "step")(t).tolist() == [1, 1, 1, 4, 4, 16, 16]
     t = np.linspace(0.001, 1, 97)
     phase = 6 * np.pi * t + 0.3
-    shapes = {"sine": np.sin(phase), "triangle": signal.sawtooth(phase + np.pi / 2, 0.5), "sawtooth": signal.sawtooth(phase + np.pi)}
+    shapes = {
+        "sine": np.sin(phase),
+        "triangle": signal.sawtooth(phase + np.pi / 2, 0.5),
+        "sawtooth": signal.sawtooth(phase + np.pi),
+    }
     for shape, wave in shapes.items():
         assert_close(gc.Modulation(5, gc.Ramp([0, 1], [0, 2]), 3, shape, 0.3)(t), 5 + 2 * t * wave, 1e-13)
 
@@ -27,7 +31,12 @@ def varying(value):
     """A setup in which everything that can vary does; `value` turns each waveform into what is used."""
     beam = gc.GaussianLaserBeam(waist=3e-3, power=value(gc.Ramp([0, 2], [1e-3, 1e-2], "exponential")), tag="a")
     beam.waist_position = value(gc.Modulation((0, 0, 0), (1e-3, 2e-3, 0), 0.3, "triangle"))
-    gradient = gc.MagneticGradient(value(gc.Ramp([0, 2], [(0, 0, 0), (0, 0, 1e-3)])), value(gc.Ramp([0, 2], [1, -2])), (0, 0, 1), (0, 1, 1))
+    gradient = gc.MagneticGradient(
+        value(gc.Ramp([0, 2], [(0, 0, 0), (0, 0, 1e-3)])),
+        value(gc.Ramp([0, 2], [1, -2])),
+        (0, 0, 1),
+        (0, 1, 1),
+    )
     gradient.offset = value(gc.Ramp([0, 0.7], [0, 1e-3], "step"))
     offset = gc.MagneticOffset((value(gc.Modulation(0, 1e-3, 1e6 + 0.2, "sawtooth")), 0, 1e-4))
     config = empty(beam, gradient, offset, gc.InterpMag1D1D([-1, 1], [0, 1e-3], scale=value(gc.Ramp([0, 2], [0, 1]))))
@@ -47,7 +56,9 @@ def test_a_varying_setup_is_the_steady_one_of_each_moment(backend, dtype):
 def test_a_switch_on_the_grid_of_times_acts_cleanly(backend, method):
     mass = gc.Ytterbium().mass
     push = gc.ConstantForce((gc.Ramp([0, 0.3, 0.7], [0, mass, 0], "step"), 0, 0))
-    assert method(empty(push), backend=backend).integrate(np.zeros(6), np.linspace(0, 1, 11)).y_last[3] == pytest.approx(0.4, rel=1e-13)
+    assert method(empty(push), backend=backend).integrate(np.zeros(6), np.linspace(0, 1, 11)).y_last[
+        3
+    ] == pytest.approx(0.4, rel=1e-13)
 
 
 def comb_and_its_beams(model):
@@ -55,9 +66,13 @@ def comb_and_its_beams(model):
     comb += gc.MagneticQuadrupoleZ((0, 0, 0), 1)
     beams, weights = comb.copy(), np.arange(1.0, 11)
     for i, direction in enumerate([(1, 0, 0), (-1, 2, 1)]):
-        beam = gc.GaussianLaserBeam(waist=2e-3, power=0.055, direction=direction, polarization=gc.Vector((1, 0, i)), tag=f"{i}")
+        beam = gc.GaussianLaserBeam(
+            waist=2e-3, power=0.055, direction=direction, polarization=gc.Vector((1, 0, i)), tag=f"{i}"
+        )
         comb += beam
-        comb.add_atomlight_coupling(beam, "main", gc.Comb(lines / 2 + 1e7, weights, offset=-2e7, scale=gc.Ramp([0, 1], [2, 0])))
+        comb.add_atomlight_coupling(
+            beam, "main", gc.Comb(lines / 2 + 1e7, weights, offset=-2e7, scale=gc.Ramp([0, 1], [2, 0]))
+        )
         for j, line in enumerate(lines):
             part = beam.copy(f"{i}.{j}")
             part.power = 1e-3 * weights[j]
@@ -69,7 +84,9 @@ def comb_and_its_beams(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_comb_and_a_table_of_beams_act_like_separate_beams(backend, model, monkeypatch):
     def last(config, backend):
-        return gc.EulerSt(config, backend=backend, seed=1).integrate(cloud(20), [0, 1e-7]).y_last[:, 3:] - cloud(20)[:, 3:]
+        return (
+            gc.EulerSt(config, backend=backend, seed=1).integrate(cloud(20), [0, 1e-7]).y_last[:, 3:] - cloud(20)[:, 3:]
+        )
 
     found = [last(config, backend) for config in comb_and_its_beams(model)]
     monkeypatch.setattr("gpucool.simulation.light._MOST_UNROLLED", 100)
@@ -118,7 +135,9 @@ def test_one_photon_at_a_time(backend, dtype, model):
     kicks = result.y_last[hit, 3:] / recoil
     from_first, from_second = (abs(np.linalg.norm(kicks - d, axis=1) - 1) < 1e-5 for d in ([0, 0, 1], [0.6, 0, -0.8]))
     assert (from_first | from_second).all()
-    assert (abs(kicks.mean(axis=0) - mean.y_last[3:] / mean.photons / recoil) < 4 * kicks.std(axis=0) / hit.sum() ** 0.5).all()
+    assert (
+        abs(kicks.mean(axis=0) - mean.y_last[3:] / mean.photons / recoil) < 4 * kicks.std(axis=0) / hit.sum() ** 0.5
+    ).all()
     assert min(stats.kstest(x, stats.uniform(-1, 2).cdf).pvalue for x in (kicks[from_first] - [0, 0, 1]).T) > 1e-3
 
 
@@ -139,14 +158,21 @@ def test_gaussian_kicks_warn_on_a_narrow_line():
 def test_a_broad_line_can_stay_gaussian_beside_single_photons(backend):
     kicked = [
         simulator.integrate(cloud(9), [0, 1e-9]).y_last
-        for simulator in (gc.PhotonByPhoton(mot(), gaussian=["main"], backend=backend, seed=1), gc.RK4St(mot(), backend="numpy", seed=1))
+        for simulator in (
+            gc.PhotonByPhoton(mot(), gaussian=["main"], backend=backend, seed=1),
+            gc.RK4St(mot(), backend="numpy", seed=1),
+        )
     ]
     assert_close(kicked[0] - cloud(9), kicked[1] - cloud(9), 1e-6)
 
 
 @pytest.mark.parametrize("method", [gc.RK4, gc.PhotonByPhoton])
 def test_dark_atoms_fly_on_unlit(backend, method):
-    config, n, p = plane_waves([(0, 0, 1)], s0=1, detuning=0) + gc.Gravity(g=1000, direction=(1, 0, 0)), 2000, 0.1
+    config, n, p = (
+        plane_waves([(0, 0, 1)], s0=1, detuning=0) + gc.Gravity(g=1000, direction=(1, 0, 0)),
+        2000,
+        0.1,
+    )
     config.add_dark_loss("main", p)
     t = np.linspace(0, 7 / (config.atom.trans["main"].Gamma / 4), 71)
     result = method(config, backend=backend, seed=4).integrate(np.zeros((n, 6)), t)
@@ -173,7 +199,11 @@ def test_dipole_forces_are_the_gradient_of_the_intensity(backend, dtype):
     for beam in beams:
         config.add_dipole_trap(beam, polarizability=alpha)
     wanted = numerical_force(lambda r: -alpha / (2 * epsilon_0 * c) * sum(x.get_value(r) for x in beams), states[:, :3])
-    assert_close(gc.RK4(config, backend=backend, dtype=dtype).get_force(states), wanted, 1e-7 if dtype == "float64" else 3e-6)
+    assert_close(
+        gc.RK4(config, backend=backend, dtype=dtype).get_force(states),
+        wanted,
+        1e-7 if dtype == "float64" else 3e-6,
+    )
 
 
 def test_magnetic_forces_are_the_gradient_of_the_fields_size(backend, dtype, rng):
@@ -186,22 +216,38 @@ def test_magnetic_forces_are_the_gradient_of_the_fields_size(backend, dtype, rng
     )
     config.add_magnetic_trap(-0.5)
     wanted = numerical_force(lambda r: -0.5 * MU_B * config.getBnorm(r), cloud(50)[:, :3])
-    assert_close(gc.RK4(config, backend=backend, dtype=dtype).get_force(cloud(50)), wanted, 1e-7 if dtype == "float64" else 5e-6)
+    assert_close(
+        gc.RK4(config, backend=backend, dtype=dtype).get_force(cloud(50)),
+        wanted,
+        1e-7 if dtype == "float64" else 5e-6,
+    )
 
 
 def test_a_magnetic_trap_of_coils_and_its_zero(backend):
     config = empty(gc.AntiHelmholtzPair(radius=0.05, current=100, tolerance=1e-4))
     config.add_magnetic_trap(1)
-    assert_close(gc.RK4(config, backend=backend).get_force(cloud(20)), numerical_force(lambda r: MU_B * config.getBnorm(r), cloud(20)[:, :3]), 5e-3)
+    assert_close(
+        gc.RK4(config, backend=backend).get_force(cloud(20)),
+        numerical_force(lambda r: MU_B * config.getBnorm(r), cloud(20)[:, :3]),
+        5e-3,
+    )
     ideal = empty(gc.MagneticQuadrupoleZ((0, 0, 0), 1))
     ideal.add_magnetic_trap(1)
     assert not gc.RK4(ideal, backend=backend).get_force(np.zeros(6)).any()
 
 
 def test_shadows_and_intensity_helpers():
-    beam, points = gc.GaussianLaserBeam(aperture=1e-3, dark_spot=2e-4), [(x, 0, 0.1) for x in (1e-4, 5e-4, 1.1e-3)]
+    beam, points = (
+        gc.GaussianLaserBeam(aperture=1e-3, dark_spot=2e-4),
+        [(x, 0, 0.1) for x in (1e-4, 5e-4, 1.1e-3)],
+    )
     assert beam.get_value(points).tolist() == [0, gc.GaussianLaserBeam().get_value(points[1]), 0]
-    for beam in (gc.GaussianLaserBeam(), gc.PlaneWaveLaserBeam(), gc.EllipticalLaserBeam(waist_y=2e-3), gc.FlatTopLaserBeam(order=2)):
+    for beam in (
+        gc.GaussianLaserBeam(),
+        gc.PlaneWaveLaserBeam(),
+        gc.EllipticalLaserBeam(waist_y=2e-3),
+        gc.FlatTopLaserBeam(order=2),
+    ):
         beam.set_waist_from_I(17)
         assert beam.get_value((0, 0, 0)) == pytest.approx(17) and beam.power == 1e-3
         beam.set_power_from_I(5)

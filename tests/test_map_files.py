@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.setups import assert_close, cloud, mot
 
 import gpucool as gc
+from support.setups import assert_close, cloud, mot
 
 GRADIENT = np.array([[1, 0.5, -2], [0.25, -3, 1], [2, 1, 2]])  # G/mm
 NODES = np.array(list(itertools.product([-4, 0.5, 4], [-4, 4], [-4, -1.25, 2, 4])))  # mm
@@ -29,27 +29,45 @@ NAMES = "x [mm],y [mm],z [mm],Bx [G],By [G],Bz [G]\n"
 CLEAN = NAMES + body()
 SI = ROWS * ([1e-3] * 3 + [1e-4] * 3)
 ANSYS = "Grid Output Min: [-4mm -4mm -4mm] Max: [4mm 4mm 4mm] Grid Size: [1mm 1mm 1mm]\nX, Y, Z, {}\n"
-OPERA = "\n 3 2 4 2\n 1 X [MM]\n 2 Y [MM]\n 3 Z [MM]\n 4 BX [GAUSS]\n 5 BY [GAUSS]\n 6 BZ [GAUSS]\n 7 BMOD [GAUSS]\n 0\n"
+OPERA = (
+    "\n 3 2 4 2\n 1 X [MM]\n 2 Y [MM]\n 3 Z [MM]\n 4 BX [GAUSS]\n 5 BY [GAUSS]\n 6 BZ [GAUSS]\n 7 BMOD [GAUSS]\n 0\n"
+)
 COMSOL = "% Model: coil.mph\n% Dimension: 3\n% Nodes: 24\n% Description: Flussdichte, x-Komponente\n% Length unit: mm\n"
 FORMS = {
     "clean": (CLEAN, {}),
-    "comsol text": (COMSOL + "% x     y     z     mf.Bx (G) @ I=1     mf.By (G) @ I=1     mf.Bz (G) @ I=1\n" + body(separator="   "), {}),
-    "comsol csv": (COMSOL.replace(": ", ",") + "% x,y,z,Flussdichte x (G),Flussdichte y (G),Flussdichte z (G)\n" + body(), {}),
+    "comsol text": (
+        COMSOL + "% x   y   z   mf.Bx (G) @ I=1   mf.By (G) @ I=1   mf.Bz (G) @ I=1\n" + body(separator="   "),
+        {},
+    ),
+    "comsol csv": (
+        COMSOL.replace(": ", ",") + "% x,y,z,Flussdichte x (G),Flussdichte y (G),Flussdichte z (G)\n" + body(),
+        {},
+    ),
     "ansys": (ANSYS.format('Vector data "<Bx,By,Bz>"') + body(SI, " ", "{:.16e}"), {"field_unit": "T"}),
     "opera": (OPERA + body(np.c_[ROWS, ROWS[:, 0]], "  "), {}),
     "cst": (
-        "  x [mm]   y [mm]   z [mm]   " + "   ".join(f"B{a}{part} [V.s/m^2]" for part in ("Re", "Im") for a in "xyz") + "\n" + "-" * 90 + "\n"
+        "  x [mm]   y [mm]   z [mm]   "
+        + "   ".join(f"B{a}{part} [V.s/m^2]" for part in ("Re", "Im") for a in "xyz")
+        + "\n"
+        + "-" * 90
+        + "\n"
         + body(np.c_[NODES, SI[:, 3:], 0 * NODES][np.lexsort(NODES.T)], "   "),
         {},
     ),
     "no header": (body(separator=" "), UNITS),
     "any order": (NAMES + body(np.random.default_rng(0).permutation(ROWS)), {}),
     "descending": (NAMES + body(ROWS[::-1]), {}),
-    "other column order": ("Bz/G\tz/mm\tBy/G\ty/mm\tBx/G\tx/mm\n" + body(ROWS[:, [5, 2, 4, 1, 3, 0]], "\t"), {}),
+    "other column order": (
+        "Bz/G\tz/mm\tBy/G\ty/mm\tBx/G\tx/mm\n" + body(ROWS[:, [5, 2, 4, 1, 3, 0]], "\t"),
+        {},
+    ),
     "semicolons and decimal commas": (CLEAN.replace(",", ";").replace(".", ","), {}),
     "spaces and decimal commas": (CLEAN.replace(",", " ").replace(".", ","), {}),
     "quoted decimal commas": (NAMES + body(form='"{:g}"').replace(".", ","), {}),
-    "title and blank rows": ("Coil 2, measured in 2024,,,,,\n,,,,,\n" + CLEAN.replace("\n", "\n\n,,,,,\n", 3), {}),
+    "title and blank rows": (
+        "Coil 2, measured in 2024,,,,,\n,,,,,\n" + CLEAN.replace("\n", "\n\n,,,,,\n", 3),
+        {},
+    ),
     "upper case": (CLEAN.upper(), {}),
     "lower case": (CLEAN.lower(), {}),
     "unicode minus": (CLEAN.replace("-", "−"), {}),
@@ -58,7 +76,10 @@ FORMS = {
     "trailing commas": (CLEAN.replace("\n", ",\n"), {}),
     "a column of notes": (NAMES.replace("\n", ",note\n") + body().replace("\n", ",ok\n"), {}),
     "repeated rows": (CLEAN + body(ROWS[:3]), {}),
-    "picked columns": ("n,a,b,c,d,e,f\n" + body(np.c_[ROWS[:, 0], ROWS]), UNITS | {"columns": ["a", 2, "C", 4, 5, 6]}),
+    "picked columns": (
+        "n,a,b,c,d,e,f\n" + body(np.c_[ROWS[:, 0], ROWS]),
+        UNITS | {"columns": ["a", 2, "C", 4, 5, 6]},
+    ),
 }
 
 
@@ -100,12 +121,32 @@ def test_a_npz_is_never_unpickled(tmp_path, monkeypatch):
     [
         ("-1;0\n0,5;3\n4;10\n", UNITS, (9, 9, 0), (0, 0, 2)),
         ("-1 0\n2 3\n", UNITS | {"axis": (0, 1, 0)}, (9, 0, 9), (0, 1, 0)),
-        ("% Length unit: mm\n% Bogenlänge   Magnetische Flussdichte, z-Komponente\n0   1\n0.1   2\n4.1   6\n", {"field_unit": "G"}, (0, 0, 2.1), (0, 0, 4)),
-        ("Position (cm ± 0.1),B1 (mT),B2 (mT)\n0,1,5\n1,2,7\n", {"columns": ["Position", "B2"]}, (0, 0, 5), (0, 0, 60)),
+        (
+            "% Length unit: mm\n% Bogenlänge   Magnetische Flussdichte, z-Komponente\n0   1\n0.1   2\n4.1   6\n",
+            {"field_unit": "G"},
+            (0, 0, 2.1),
+            (0, 0, 4),
+        ),
+        (
+            "Position (cm ± 0.1),B1 (mT),B2 (mT)\n0,1,5\n1,2,7\n",
+            {"columns": ["Position", "B2"]},
+            (0, 0, 5),
+            (0, 0, 60),
+        ),
         ("x (mm),By (G)\n0,1\n2,3\n", {}, (1, 9, 9), (0, 2, 0)),
-        ("X[mm]\tY[mm]\tZ[mm]\tBx[G]\tBy[G]\tBz[G]\n-----\n0\t1\t0\t1\t2\t3\n0\t1\t2\t3\t4\t5\n", {}, (0, 0, 1), (2, 3, 4)),
+        (
+            "X[mm]\tY[mm]\tZ[mm]\tBx[G]\tBy[G]\tBz[G]\n-----\n0\t1\t0\t1\t2\t3\n0\t1\t2\t3\t4\t5\n",
+            {},
+            (0, 0, 1),
+            (2, 3, 4),
+        ),
         ("r,z,Br,Bz\n0,0,0,1\n0,2,0,3\n2,0,4,1\n2,2,4,3\n", UNITS, (0, -1, 1), (0, -2, 2)),
-        ("0 0 0 1\n0 2 0 3\n2 0 4 1\n2 2 4 3\n", UNITS | {"columns": {"r": 0, "z": 1, "Br": 2, "Bz": 3}, "axis": (1, 0, 0)}, (1, 0, 1), (2, 0, 2)),
+        (
+            "0 0 0 1\n0 2 0 3\n2 0 4 1\n2 2 4 3\n",
+            UNITS | {"columns": {"r": 0, "z": 1, "Br": 2, "Bz": 3}, "axis": (1, 0, 0)},
+            (1, 0, 1),
+            (2, 0, 2),
+        ),
     ],
 )
 def test_lines_and_axisymmetric_maps(tmp_path, text, options, point, field):
@@ -116,7 +157,9 @@ def test_missing_nodes_count_as_outside(tmp_path, backend):
     with pytest.warns(gc.GpucoolWarning, match="2 of 24 nodes have no data"):
         field = read(tmp_path, NAMES + body(ROWS[1:-1]) + "4,4,4,NaN,NaN,NaN\n", outside="stop")
     config = gc.Configuration(field, gc.Ytterbium())
-    result = gc.Euler(config, backend=backend).integrate([[-1e-3, 0, 0, 0, 0, v] for v in (-1, 1)], np.linspace(0, 5e-3, 11))
+    result = gc.Euler(config, backend=backend).integrate(
+        [[-1e-3, 0, 0, 0, 0, v] for v in (-1, 1)], np.linspace(0, 5e-3, 11)
+    )
     assert_close(result.y_last[:, 2], [-1.25e-3, 4e-3], 1e-4)
     assert result.mask("left-map").all()
 
@@ -124,10 +167,20 @@ def test_missing_nodes_count_as_outside(tmp_path, backend):
 def test_a_setup_finds_its_map_beside_it(tmp_path, backend):
     (tmp_path / "coils").mkdir()
     (tmp_path / "coils" / "map.csv").write_text(body())
-    (tmp_path / "mot.toml").write_text('format = 1\natom = "Yb"\n[[field]]\ntype = "map"\nfile = "coils/map.csv"\nlength_unit = "mm"\nfield_unit = "G"\nscale = 2\n')
-    found, wanted = mot() + gc.load_setup(tmp_path / "mot.toml").config.get_magnetic_field_copy("field0"), mot()
+    (tmp_path / "mot.toml").write_text(
+        'format = 1\natom = "Yb"\n[[field]]\ntype = "map"\nfile = "coils/map.csv"\n'
+        'length_unit = "mm"\nfield_unit = "G"\nscale = 2\n'
+    )
+    found, wanted = (
+        mot() + gc.load_setup(tmp_path / "mot.toml").config.get_magnetic_field_copy("field0"),
+        mot(),
+    )
     wanted += gc.MagneticFunction(lambda xp, x, y, z, t: tuple(0.2 * GRADIENT @ [x, y, z] + 2.5e-5))
-    assert_close(gc.RK4(found, backend=backend).get_force(cloud(30)), gc.RK4(wanted, backend="numpy").get_force(cloud(30)), 1e-12)
+    assert_close(
+        gc.RK4(found, backend=backend).get_force(cloud(30)),
+        gc.RK4(wanted, backend="numpy").get_force(cloud(30)),
+        1e-12,
+    )
 
 
 @pytest.mark.parametrize(
@@ -136,7 +189,11 @@ def test_a_setup_finds_its_map_beside_it(tmp_path, backend):
         (body(), {}, "does not state the length unit.*length_unit=.*field_unit="),
         (CLEAN, {"length_unit": "cm"}, "numbers are in mm, but length_unit is 'cm'"),
         (FORMS["ansys"][0], {"field_unit": "T", "length_unit": "mm"}, "numbers are in m, but"),
-        (ANSYS.format('Complex Vector data "<Hx,Hy,Hz>"') + body(np.c_[SI, NODES], " "), {}, "static vector field B; got Complex"),
+        (
+            ANSYS.format('Complex Vector data "<Hx,Hy,Hz>"') + body(np.c_[SI, NODES], " "),
+            {},
+            "static vector field B; got Complex",
+        ),
         (ANSYS.format('Scalar data "VOLTAGE"') + body(SI[:, :4], " "), {}, "got Scalar data"),
         (CLEAN.replace("[G]", "[A/m]"), {}, "static field B.*A/m"),
         (CLEAN.replace("B", "E").replace(" [G]", ""), UNITS, "components of B; got the column 'Ex'"),
@@ -177,5 +234,7 @@ def test_a_damaged_map_is_refused_or_differs_only_where_it_was_damaged(tmp_path_
         except gc.InputError:
             return
     assert np.isfinite(field.data_field).all()
-    if re.findall(r"\[.*?\]|\(.*?\)|unit: \w*", damaged) == re.findall(r"\[.*?\]|\(.*?\)|unit: \w*", text):  # the units are intact
+    if re.findall(r"\[.*?\]|\(.*?\)|unit: \w*", damaged) == re.findall(
+        r"\[.*?\]|\(.*?\)|unit: \w*", text
+    ):  # the units are intact
         assert (abs(field.get_value(SI[:, :3]) - SI[:, 3:]).max(axis=1) > 1e-12).sum() <= 2

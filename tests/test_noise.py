@@ -5,13 +5,13 @@ import pytest
 from scipy.constants import hbar
 from scipy.constants import k as k_B
 from scipy.stats import kstest
-from support.setups import assert_close, assert_same_run, cloud, molasses, mot, plane_waves, steps
 
 import gpucool as gc
 from gpucool.physics.philox import philox
 from gpucool.simulation import advance, driver
 from gpucool_backends import select
 from gpucool_backends.base import Step, to_host
+from support.setups import assert_close, assert_same_run, cloud, molasses, mot, plane_waves, steps
 
 # The known answers published with Random123: counter, key, result.
 KNOWN = [
@@ -27,10 +27,18 @@ KNOWN = [
 
 def test_philox_known_answers(backend):
     backend = select.get(backend) if isinstance(backend, str) else backend
-    step = Step(lambda xp, clock, reals, words: (reals, [words[0], *philox(xp, words[1:], clock.key[:2])]), 1, 5, "float32")
+    step = Step(
+        lambda xp, clock, reals, words: (reals, [words[0], *philox(xp, words[1:], clock.key[:2])]),
+        1,
+        5,
+        "float32",
+    )
     kernel = backend.load(step)
     for counter, key, wanted in KNOWN:
-        batch = backend.to_device(np.zeros((1, 1), "f4")), backend.to_device(np.array([[0, *counter]], "u4").T)
+        batch = (
+            backend.to_device(np.zeros((1, 1), "f4")),
+            backend.to_device(np.array([[0, *counter]], "u4").T),
+        )
         _, words, _ = kernel.launch(kernel.schedule(np.arange(2.0)), 0, 1, (*key, 0), *batch)
         assert to_host(words)[1:, 0].tolist() == wanted
 
@@ -54,7 +62,9 @@ def test_doppler_limit(fused, dtype):
     config, s0 = molasses(0.005), 0.005
     line = config.atom.trans["main"]
     friction = 4 * hbar * line.k**2 / config.atom.mass * s0 / (2 + s0) ** 2
-    result = gc.RK4St(config, backend=fused, dtype=dtype, seed=2).integrate(np.zeros((10_000, 6)), steps(200, 0.3 / friction), keep=0)
+    result = gc.RK4St(config, backend=fused, dtype=dtype, seed=2).integrate(
+        np.zeros((10_000, 6)), steps(200, 0.3 / friction), keep=0
+    )
     # About 5e5 independent samples: the standard error is 0.1%.
     assert result.temperature[30:].mean() / (hbar * line.Gamma / (2 * k_B)) == pytest.approx(1, abs=0.02)
 

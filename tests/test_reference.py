@@ -4,11 +4,11 @@ import magpylib
 import numpy as np
 import pytest
 import scipy.constants
-from support.setups import MODELS, assert_close, from_case, reference
 
 import gpucool as gc
 from gpucool.physics import constants
 from gpucool.simulation.simulator.simbase import get_force_vec
+from support.setups import MODELS, assert_close, from_case, reference
 
 FORCES = reference("forces")
 TRAJECTORIES = {case["name"]: case for case in reference("trajectories")}
@@ -36,7 +36,9 @@ def test_fields_intensities_and_polarizations():
         config, states = from_case(case, "per-component"), np.array(case["states"])
         B = config.getB(states[:, :3])
         assert_close(B, case["B"], 1e-13)
-        for beam, intensity, shares in zip(config.objects["laser"].values(), case["intensity"], case["polarization"], strict=True):
+        for beam, intensity, shares in zip(
+            config.objects["laser"].values(), case["intensity"], case["polarization"], strict=True
+        ):
             np.testing.assert_allclose(beam.get_value(states[:, :3]), intensity, rtol=1e-11)
             assert_close(beam.get_polarization_quant(B), shares, 1e-13)
             assert_close(abs(beam.get_polarization_quant_amplitude(B)) ** 2, shares, 1e-13)
@@ -88,7 +90,8 @@ def test_strontium_source_captures_the_same_atoms_with_the_table(fused):
 
 
 @pytest.mark.parametrize(
-    ("example", "name"), [("rb-molasses-1d", "molasses-1d-rb"), ("sr-mot-1d", "mot-1d-sr"), ("sr-source", "source-sr")]
+    ("example", "name"),
+    [("rb-molasses-1d", "molasses-1d-rb"), ("sr-mot-1d", "mot-1d-sr"), ("sr-source", "source-sr")],
 )
 def test_examples_are_the_reference_setups(example, name, rng):
     case = TRAJECTORIES[name]
@@ -99,7 +102,14 @@ def test_examples_are_the_reference_setups(example, name, rng):
 
 
 def test_constants():
-    pairs = {"HBAR": "hbar", "K_B": "k", "C": "c", "EPSILON_0": "epsilon_0", "ATOMIC_MASS": "u", "STANDARD_GRAVITY": "g"}
+    pairs = {
+        "HBAR": "hbar",
+        "K_B": "k",
+        "C": "c",
+        "EPSILON_0": "epsilon_0",
+        "ATOMIC_MASS": "u",
+        "STANDARD_GRAVITY": "g",
+    }
     for ours, theirs in pairs.items():
         assert getattr(constants, ours) / getattr(scipy.constants, theirs) == pytest.approx(1, rel=1e-8)
     assert constants.MU_B / scipy.constants.value("Bohr magneton") == pytest.approx(1, rel=1e-8)

@@ -10,11 +10,11 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from support.setups import assert_same_run, cloud, mot, steps
 
 import gpucool as gc
 from gpucool.simulation import remote
 from gpucool_backends.cpu import backend as cpu
+from support.setups import assert_same_run, cloud, mot, steps
 
 SMALL = {"source.atoms": 200, "run.duration": "1 ms"}
 DETUNINGS = ["-1.5 Gamma", "-1 Gamma", "-0.5 Gamma"]
@@ -27,7 +27,9 @@ def test_each_point_is_its_own_run_with_the_same_noise(backend):
     found = gc.scan(setup, vary, backend=backend, measure=lambda result: {"photons": result.photons.sum()})
     assert found["photons"].shape == (2, 3) and found.axes["beam.z.power"].tolist() == [5, 9, 5]
     assert np.array_equal(found["temperature_x_K"][:, 0], found["temperature_x_K"][:, 2])
-    alone = setup.with_values({"beam.*.detuning": "-1 Gamma", "beam.z.power": "9 mW"}).run(backend=backend, seed=found.seed)
+    alone = setup.with_values({"beam.*.detuning": "-1 Gamma", "beam.z.power": "9 mW"}).run(
+        backend=backend, seed=found.seed
+    )
     assert found["photons"][1, 1] == alone.photons.sum() and found["size_z_m"][1, 1] == alone.stats().size[2]
 
 
@@ -44,7 +46,11 @@ def test_a_setup_changed_in_python_is_scanned_as_it_now_is():
     setup.config.rm_all_lasers()
     found = gc.scan(setup, {"source.temperature": ["1 mK", "4 mK"]})
     assert found["temperature_y_K"][1] / found["temperature_y_K"][0] == pytest.approx(4)
-    by_function = gc.scan(lambda kelvin: gc.Setup(setup.config, gc.ThermalCloud(200, size=0, temperature=kelvin), duration=1), {"kelvin": [1e-3]}, seed=found.seed)
+    by_function = gc.scan(
+        lambda kelvin: gc.Setup(setup.config, gc.ThermalCloud(200, size=0, temperature=kelvin), duration=1),
+        {"kelvin": [1e-3]},
+        seed=found.seed,
+    )
     assert by_function["temperature_y_K"][0] == pytest.approx(found["temperature_y_K"][0])
 
 
@@ -64,7 +70,20 @@ def test_a_wrong_key_is_refused_before_any_run(key, message):
 
 def test_the_slowers_detuning_has_a_best_value(cli, tmp_path):
     code, _, _ = cli(
-        *("scan", "sr-oven", "--atoms", 3000, "--seed", 1, "--set", "run.duration=4 ms", "--out", "scan.csv", "--plot", "scan.png"),
+        *(
+            "scan",
+            "sr-oven",
+            "--atoms",
+            6000,
+            "--seed",
+            1,
+            "--set",
+            "run.duration=4 ms",
+            "--out",
+            "scan.csv",
+            "--plot",
+            "scan.png",
+        ),
         *("--vary", "beam.ZS1.detuning=-24.5:-2.5 Gamma:3"),
     )
     with open("scan.csv") as file:
@@ -76,16 +95,25 @@ def test_the_slowers_detuning_has_a_best_value(cli, tmp_path):
 
 
 def simulator():
-    config = mot() + [gc.Sphere(radius=2e-3, out_tag="lost"), gc.MagneticFunction(lambda xp, x, y, z, t: (0, 0, z * z))]
+    config = mot() + [
+        gc.Sphere(radius=2e-3, out_tag="lost"),
+        gc.MagneticFunction(lambda xp, x, y, z, t: (0, 0, z * z)),
+    ]
     return gc.RK4St(config, seed=1, backend="cpu")
 
 
-@pytest.mark.parametrize("pool", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))])
+@pytest.mark.parametrize(
+    "pool", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))]
+)
 def test_any_executor(pool, monkeypatch):
     monkeypatch.setattr(remote, "SPELL_SECONDS", 0)
     u0, t = cloud(20_000), steps(30, 1e-5)
     with pool(2) as executor:
-        assert_same_run(simulator().integrate(u0, t, keep=9000, executor=executor), simulator().integrate(u0, t, keep=9000), PER_ATOM)
+        assert_same_run(
+            simulator().integrate(u0, t, keep=9000, executor=executor),
+            simulator().integrate(u0, t, keep=9000),
+            PER_ATOM,
+        )
 
 
 @pytest.fixture(scope="module")

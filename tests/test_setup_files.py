@@ -11,13 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.constants import torr
-from support.setups import DATA, assert_close, cloud, empty, mot, steps
 
 import gpucool as gc
 from gpucool.environment.params import Described, Scalar, is_builtin
 from gpucool.io import units
 from gpucool.io.setups.setup import example_names, example_path, from_document, read_document
 from gpucool.simulation.simulator.simbase import get_force_vec
+from support.setups import DATA, assert_close, cloud, empty, mot, steps
 
 LINE = gc.Ytterbium().trans["main"]
 MOT = example_path("yb-mot").read_text()
@@ -82,7 +82,11 @@ def load(tmp_path, text):
         ("format = 1", "", "expected the key 'format'"),
         ("[source]", "[[beam]]\n" * 2001 + "[source]", "too many beam tables"),
         ("[source]", "#" * 4_000_000, "too many bytes"),
-        ("[source]", "[[zone]]\n" + "".join(f'type = "and"\n[[zone{".zones" * n}]]\n' for n in range(1, 35)) + "[source]", "nesting"),
+        (
+            "[source]",
+            "[[zone]]\n" + "".join(f'type = "and"\n[[zone{".zones" * n}]]\n' for n in range(1, 35)) + "[source]",
+            "nesting",
+        ),
     ],
     ids=lambda x: x[:20],
 )
@@ -100,14 +104,23 @@ def test_a_bare_number_is_si_and_says_so(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_setups_as_windows_saves_them(tmp_path, encoding, newline):
-    text = MOT.replace("10 us", "10 µs").replace('"-1 Gamma"', "“–1 gamma”").replace('"R"', '"r"').replace("Yb174", "174yb")
+    text = (
+        MOT.replace("10 us", "10 µs")
+        .replace('"-1 Gamma"', "“–1 gamma”")
+        .replace('"R"', '"r"')
+        .replace("Yb174", "174yb")
+    )
     (tmp_path / "mot.toml").write_bytes(text.replace("\n", newline).encode(encoding))
     setup = gc.load_setup(tmp_path / "mot.toml")
     assert setup.step == 1e-5 and np.array_equal(get_force_vec(cloud(5), setup.config), get_force_vec(cloud(5), mot()))
 
 
 def test_a_retro_beam_keeps_its_ellipse_and_its_hand():
-    values = {"beam.x.direction": [1, 2, 3], "beam.x.polarization": [0.5, 0.6, 0.3], "beam.x.type": "elliptical"}
+    values = {
+        "beam.x.direction": [1, 2, 3],
+        "beam.x.polarization": [0.5, 0.6, 0.3],
+        "beam.x.type": "elliptical",
+    }
     config = gc.load_setup("yb-mot", values | {"beam.x.waist_y": "9 mm", "beam.x.angle": "20 deg"}).config
     there, back, r = config.get_laser_copy("x>"), config.get_laser_copy("x<"), 10 * cloud(9)[:, :3]
     assert_close(back.get_value(r), there.get_value(r), 1e-13)
@@ -141,11 +154,20 @@ def test_the_stored_setup_and_the_examples_cover_every_built_in_object():
 
 
 def test_objects_made_in_python_are_saved_as_they_are(tmp_path):
-    beam = gc.GaussianLaserBeam(waist_position=gc.Ramp([0, 1e-3], [(0, 0, 0), (1e-3, 0, 0)]), polarization=gc.Vector((1, 1, 1)))
-    magnets = magpylib.Collection(magpylib.magnet.CylinderSegment(dimension=(0.02, 0.03, 0.01, 10, 200), polarization=(0, 0.01, 0)))
+    beam = gc.GaussianLaserBeam(
+        waist_position=gc.Ramp([0, 1e-3], [(0, 0, 0), (1e-3, 0, 0)]), polarization=gc.Vector((1, 1, 1))
+    )
+    magnets = magpylib.Collection(
+        magpylib.magnet.CylinderSegment(dimension=(0.02, 0.03, 0.01, 10, 200), polarization=(0, 0.01, 0))
+    )
     quadrupole = gc.MagneticQuadrupoleZ((0, 0, 0), 1)
     quadrupole.strong_axis = (1, 1, 0)
-    parts = [beam, gc.MagpylibWrapper(magnets.rotate_from_angax(30, "x")), quadrupole, ~gc.Limits(0, 1, target="speed") | gc.Sphere(radius=2e-3)]
+    parts = [
+        beam,
+        gc.MagpylibWrapper(magnets.rotate_from_angax(30, "x")),
+        quadrupole,
+        ~gc.Limits(0, 1, target="speed") | gc.Sphere(radius=2e-3),
+    ]
     config = empty(*[gc.shift(gc.rotate(x, (1, 2, 3), 1), (1e-3, 0, 0)) for x in parts])
     config.add_atomlight_coupling(beam, "main", [-1e8, -2e8])
     setup = gc.Setup(config, gc.UniformBox(5), times=[0, 1e-6, 3e-6], seed=2**63)
@@ -173,12 +195,37 @@ def test_a_new_beam_is_one_small_class(backend, tmp_path):
     gc.save_setup(setup, tmp_path / "new.toml")
     config = gc.load_setup(tmp_path / "new.toml").config
     assert "hole: 0.5" in config.get_laser_copy("y<").gen_info_string()
-    got, half = (gc.RK4(x, backend=backend).integrate(np.zeros(6), steps(1, 1e-6)).photons for x in (config, gc.load_setup("yb-mot", {"beam.*.power": "8.3333333333 mW"}).config))
+    got, half = (
+        gc.RK4(x, backend=backend).integrate(np.zeros(6), steps(1, 1e-6)).photons
+        for x in (config, gc.load_setup("yb-mot", {"beam.*.power": "8.3333333333 mW"}).config)
+    )
     assert got == pytest.approx(half)
 
 
 JUNK = st.sampled_from(
-    [0, -1, 1e308, 10**30, float("nan"), float("inf"), True, "", "x", "1 mm", "1e999 s", "-1 K", "1e-300 m", [], {}, [[]], [1, 2], ["1 mm"] * 3, {"a": 1}, [{}], {"times": [0], "values": ["1 m"]}]
+    [
+        0,
+        -1,
+        1e308,
+        10**30,
+        float("nan"),
+        float("inf"),
+        True,
+        "",
+        "x",
+        "1 mm",
+        "1e999 s",
+        "-1 K",
+        "1e-300 m",
+        [],
+        {},
+        [[]],
+        [1, 2],
+        ["1 mm"] * 3,
+        {"a": 1},
+        [{}],
+        {"times": [0], "values": ["1 m"]},
+    ]
 )
 
 
@@ -227,10 +274,10 @@ with open("huge.txt", "wb") as file:
 open("line.txt", "w").write("1 " * 10**7)
 np.savetxt("cloud.txt", np.random.default_rng(0).random((3000, 6)))
 with zipfile.ZipFile("bomb.npz", "w") as archive, archive.open("B.npy", "w") as member:
-    np.lib.format.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": (2000, 2000, 2000, 3)})
-axis = np.arange(1000.0)
+    np.lib.format.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": (3000,) * 3})
+axis, maps = np.arange(1000.0), ("huge.txt", "line.txt", "cloud.txt", "bomb.npz")
 for attempt in (
-    *[lambda name=name: gc.read_field_map(name, length_unit="m", field_unit="T") for name in ("huge.txt", "line.txt", "cloud.txt", "bomb.npz")],
+    *[lambda name=name: gc.read_field_map(name, length_unit="m", field_unit="T") for name in maps],
     lambda: gc.load_setup("huge.txt"),
     lambda: gc.InterpMag3D3D((axis,) * 3, np.broadcast_to(0.0, (1000, 1000, 1000, 3))),
     lambda: gc.load_setup("yb-mot", {"source.atoms": 10**8}).run(),

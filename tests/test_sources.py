@@ -7,10 +7,10 @@ import pytest
 from scipy import integrate, stats
 from scipy.constants import hbar
 from scipy.constants import k as k_B
-from support.setups import assert_close, empty, molasses, mot, plane_waves, steps
 
 import gpucool as gc
 from gpucool.simulation import driver
+from support.setups import assert_close, empty, molasses, mot, plane_waves, steps
 
 ATOM, N = gc.Ytterbium(), 20_000
 SIGMA = np.sqrt(k_B * 700 / ATOM.mass)
@@ -44,14 +44,25 @@ def test_cloud_and_box(backend):
 
 @pytest.mark.parametrize(("low", "high", "angle"), [(0, None, None), (100, 300, 0.2), (0, 1, 1.0), (900, None, 1e-3)])
 def test_thin_hole(backend, low, high, angle):
-    oven = gc.Oven(N, temperature=700, radius=2, direction=(0, -1, 0), position=(0, 3, 0), min_speed=low, max_speed=high, max_angle=angle)
+    oven = gc.Oven(
+        N,
+        temperature=700,
+        radius=2,
+        direction=(0, -1, 0),
+        position=(0, 3, 0),
+        min_speed=low,
+        max_speed=high,
+        max_angle=angle,
+    )
     u, widest = drawn(oven, backend), np.sin(angle or np.pi / 2) ** 2
     speed = np.linalg.norm(u[:, 3:], axis=1)
     assert follows(speed, cut_speeds(low, high or np.inf))
     assert uniform((u[:, 3] ** 2 + u[:, 5] ** 2) / speed**2, 0, widest) and (u[:, 4] < 0).all()
     assert uniform(u[:, 0] ** 2 + u[:, 2] ** 2, 0, 4) and (u[:, 1] == 3).all()
     assert uniform(np.arctan2(u[:, 0], u[:, 2]), -np.pi, np.pi) and uniform(np.arctan2(u[:, 3], u[:, 5]), -np.pi, np.pi)
-    assert oven.kept_fraction(ATOM) / (widest * (FLUX_SPEEDS.cdf(high or np.inf) - FLUX_SPEEDS.cdf(low))) == pytest.approx(1, rel=1e-6)
+    assert oven.kept_fraction(ATOM) / (
+        widest * (FLUX_SPEEDS.cdf(high or np.inf) - FLUX_SPEEDS.cdf(low))
+    ) == pytest.approx(1, rel=1e-6)
 
 
 def clausing(theta, beta):
@@ -59,14 +70,18 @@ def clausing(theta, beta):
     alpha = 0.5 - (1 - 2 * beta**3 + (2 * beta**2 - 1) * root) / (3 * beta**2 * (root - beta**2 * np.arcsinh(1 / beta)))
     if q > 1:
         return np.cos(theta) * (alpha + 4 * (1 - 2 * alpha) / (3 * np.pi * q))
-    inner = (1 - alpha) * (np.arccos(q) - q * np.sqrt(1 - q * q)) + 2 / (3 * q) * (1 - 2 * alpha) * (1 - (1 - q * q) ** 1.5)
+    inner = (1 - alpha) * (np.arccos(q) - q * np.sqrt(1 - q * q)) + 2 / (3 * q) * (1 - 2 * alpha) * (
+        1 - (1 - q * q) ** 1.5
+    )
     return np.cos(theta) * (alpha + 2 / np.pi * inner)
 
 
 @pytest.mark.parametrize(("beta", "angle"), [(0.02, np.pi / 2), (0.02, 0.03), (1.0, 1.0)])
 def test_channels(backend, beta, angle):
     def within(theta):
-        return integrate.quad(lambda x: 2 * clausing(x, beta) * np.sin(x), 0, theta, points=[min(np.arctan(beta), theta)])[0]
+        return integrate.quad(
+            lambda x: 2 * clausing(x, beta) * np.sin(x), 0, theta, points=[min(np.arctan(beta), theta)]
+        )[0]
 
     oven = gc.Oven(N, temperature=700, radius=1, channel_radius=beta / 2, channel_length=1, max_angle=angle)
     u, nodes = drawn(oven, backend), angle * np.linspace(1e-3, 1, 80) ** 2
@@ -116,8 +131,14 @@ def test_flux_through_two_stages(backend):
     oven = gc.Oven(N, temperature=700, radius=1e-9, flux=1e12, min_speed=100, max_angle=0.5)
 
     def stage(u0, z, radius):
-        exit_ = gc.SuperZone([gc.LowerLimit(z, 2), gc.Cylinder(direction=(0, 0, 1), radius=radius)], action="ignore", in_tag="through")
-        return gc.Euler(empty(gc.UpperLimit(z, 2), exit_), backend=backend, seed=1).integrate(u0, steps(10, 2e-3), save="last")
+        exit_ = gc.SuperZone(
+            [gc.LowerLimit(z, 2), gc.Cylinder(direction=(0, 0, 1), radius=radius)],
+            action="ignore",
+            in_tag="through",
+        )
+        return gc.Euler(empty(gc.UpperLimit(z, 2), exit_), backend=backend, seed=1).integrate(
+            u0, steps(10, 2e-3), save="last"
+        )
 
     first = stage(oven, 1.0, np.tan(0.3))
     second = stage(first.survivors("through"), 2.0, 2 * np.tan(0.1))
@@ -130,19 +151,27 @@ def test_flux_through_two_stages(backend):
 
 def test_stats_and_histograms():
     config = empty(gc.UpperLimit(0, action="ignore", in_tag="left"))
-    result = gc.Euler(config, seed=1).integrate(gc.ThermalCloud(70_000, size=1, temperature=1e-3), [0, 1e-3], save="last")
+    result = gc.Euler(config, seed=1).integrate(
+        gc.ThermalCloud(70_000, size=1, temperature=1e-3), [0, 1e-3], save="last"
+    )
     left, found = result.y_last[result.y_last[:, 0] <= 0], result.stats("left")
     assert found.atoms == len(left)
     assert_close([*found.position, *found.velocity], left.mean(axis=0), 1e-12)
     assert_close(found.size, left[:, :3].std(axis=0), 1e-12)
     assert_close(found.temperature, ATOM.mass * left[:, 3:].var(axis=0) / k_B, 1e-12)
-    assert np.array_equal(result.histogram("speed", "left", bins=9)[0], np.histogram(np.linalg.norm(left[:, 3:], axis=1), 9)[0])
+    assert np.array_equal(
+        result.histogram("speed", "left", bins=9)[0], np.histogram(np.linalg.norm(left[:, 3:], axis=1), 9)[0]
+    )
 
 
 def test_force_map(backend):
     z, v = np.linspace(-1e-2, 1e-2, 4), np.linspace(-20, 20, 5)
     found = gc.force_map(mot(), vz=v, x=1e-3, z=z, backend=backend)
-    assert_close(found, gc.RK4(mot(), backend="numpy").get_force([[[1e-3, 0, a, 0, 0, b] for a in z] for b in v]), 1e-12)
+    assert_close(
+        found,
+        gc.RK4(mot(), backend="numpy").get_force([[[1e-3, 0, a, 0, 0, b] for a in z] for b in v]),
+        1e-12,
+    )
 
 
 def test_capture_velocity_divides_captured_from_lost(fast):
@@ -194,7 +223,13 @@ def test_a_long_step_warns_and_names_a_safe_one(config, speed, step, cause):
 
 @pytest.mark.parametrize(("method", "bias"), [("RK4St", 0.01), ("EulerSt", 0.03)])
 def test_the_automatic_step_gives_the_right_temperature(method, bias, fast):
-    values = {"run.step": "auto", "run.method": method, "run.duration": "30 ms", "beam.*.intensity": "0.005 Isat", "source.atoms": 4000}
+    values = {
+        "run.step": "auto",
+        "run.method": method,
+        "run.duration": "30 ms",
+        "beam.*.intensity": "0.005 Isat",
+        "source.atoms": 4000,
+    }
     setup = gc.load_setup("yb-molasses", values)
     assert len(setup.t) < 2000
     found = setup.run(backend=fast, seed=1).temperature[30:].mean()

@@ -3,10 +3,9 @@
 import llvmlite.binding as llvm
 import numpy as np
 import pytest
-from conftest import make_backend
-from support.setups import assert_close, cloud, empty, mot, steps
 
 import gpucool as gc
+from conftest import make_backend
 from gpucool_backends import autodiff, cache, primitives, select
 from gpucool_backends.base import Step, UntraceableError, to_host
 from gpucool_backends.cpu import backend as cpu
@@ -14,6 +13,7 @@ from gpucool_backends.cpu.emit import emit
 from gpucool_backends.cpu.target import Target
 from gpucool_backends.trace.namespace import FUNCTIONS
 from gpucool_backends.trace.program import Program
+from support.setups import assert_close, cloud, empty, mot, steps
 
 WITHOUT_AVX512 = {"avx2": ("haswell", "+avx,+avx2,+fma"), "sse2": ("x86-64", "")}
 
@@ -48,7 +48,21 @@ def named(name):
 
 
 EXPRESSIONS = [
-    *map(named, (*FUNCTIONS, "hypot", "maximum", "minimum", "remainder", "square", "sign", "log2", "log10", "reciprocal")),
+    *map(
+        named,
+        (
+            *FUNCTIONS,
+            "hypot",
+            "maximum",
+            "minimum",
+            "remainder",
+            "square",
+            "sign",
+            "log2",
+            "log10",
+            "reciprocal",
+        ),
+    ),
     lambda xp, x, y: x**3 - 2 / y**2 + abs(x) ** 1.5 + 2**y - (-x) * (-y) - (0 * x - y),
     lambda xp, x, y: xp.where((x > 0) & ~(y <= 0.3) | xp.isnan(x), xp.clip(x, 0.2, 0.7), -1.0),
     lambda xp, x, y: (x > y) * xp.ones_like(x) + xp.astype(x < 0, x.dtype) + np.float32(0.5) * xp.pi + xp.zeros_like(y),
@@ -71,7 +85,9 @@ def test_approximations_keep_their_stated_bounds(compiler, dtype, rng):
     def ulps(function, exact, x, floor=0.0):
         x = x.astype(dtype)
         wanted = exact(x.astype(np.longdouble))
-        return np.abs(evaluate(compiler, dtype, [function], x)[0] - wanted) / (np.maximum(abs(wanted), floor) * info.eps)
+        return np.abs(evaluate(compiler, dtype, [function], x)[0] - wanted) / (
+            np.maximum(abs(wanted), floor) * info.eps
+        )
 
     wide = np.exp(rng.uniform(-0.95, 0.95, 20_000) * np.log(info.max))
     assert ulps(primitives.quick_reciprocal, lambda x: 1 / x, wide).max() <= 2
@@ -96,7 +112,10 @@ def test_special_values(compiler, dtype):
 
 def test_derivatives_match_differences(compiler, rng):
     smooth = [*autodiff._RULES, "atan2", "hypot", "pow", "maximum", "minimum"]
-    functions = [*map(named, smooth), lambda xp, x, y: (1 - x) / y + 2**x * y**3 - xp.where(x > y, x % 0.3, 2.0) - 3 / x]
+    functions = [
+        *map(named, smooth),
+        lambda xp, x, y: (1 - x) / y + 2**x * y**3 - xp.where(x > y, x % 0.3, 2.0) - 3 / x,
+    ]
     x, y = rng.uniform(0.1, 0.9, (2, 30))
 
     def slope(f, axis):
@@ -116,7 +135,10 @@ def test_derivatives_match_differences(compiler, rng):
 
 def test_a_whole_run_on_each_processor(compiler, dtype):
     config = mot() + gc.InterpMag1D1D([-1, 0.001, 0.0013, 1], [0, 1e-4, 3e-4, 0])
-    got, wanted = (gc.RK4St(config, backend=x, dtype=dtype, seed=1).integrate(cloud(37), steps(20, 1e-5)) for x in (compiler, "numpy"))
+    got, wanted = (
+        gc.RK4St(config, backend=x, dtype=dtype, seed=1).integrate(cloud(37), steps(20, 1e-5))
+        for x in (compiler, "numpy")
+    )
     assert_close(got.y, wanted.y, 1e-12 if dtype == "float64" else 1e-5)
 
 
@@ -137,7 +159,10 @@ def test_repeats_merge_and_dead_code_goes():
         xp.exp(x)
         return [x * y + y * x, (-x) * (-y) + 0 * xp.sin(y)], words
 
-    assert [node.op for node in Program(Step(body, 2, 1, "float64")).nodes if node.op != "state"] == ["multiply", "add"]
+    assert [node.op for node in Program(Step(body, 2, 1, "float64")).nodes if node.op != "state"] == [
+        "multiply",
+        "add",
+    ]
 
 
 def test_numbers_do_not_reach_the_kernels_text():
@@ -179,7 +204,10 @@ def test_untraceable_code_falls_back_on_auto_only(formula, monkeypatch):
 
 def test_the_environment_overrides_auto_only(monkeypatch):
     monkeypatch.setenv("GPUCOOL_BACKEND", "numpy")
-    assert [gc.RK4(empty(), backend=x).integrate(cloud(1), [0, 1]).backend for x in ("auto", "cpu")] == ["numpy", "cpu"]
+    assert [gc.RK4(empty(), backend=x).integrate(cloud(1), [0, 1]).backend for x in ("auto", "cpu")] == [
+        "numpy",
+        "cpu",
+    ]
     monkeypatch.setenv("GPUCOOL_BACKEND", "gpu")
     with pytest.raises(gc.BackendError, match="GPUCOOL_BACKEND must be.*'gpu'"):
         gc.RK4(empty()).integrate(cloud(1), [0, 1])

@@ -3,6 +3,7 @@
 from unittest import mock
 
 import pytest
+
 from validation import PICTURES
 
 CHECKS = [check for checks in PICTURES.values() for check in checks]

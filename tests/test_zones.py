@@ -4,19 +4,28 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.setups import assert_close, empty, steps
 
 import gpucool as gc
 from gpucool.simulation.simulator.deterministic import stop_position_event
+from support.setups import assert_close, empty, steps
 
 # Each zone beside its definition, on states (n, 6).
 SHAPES = [
     (gc.UpperLimit(0.3, 1), lambda u: u[:, 1] <= 0.3),
     (gc.LowerLimit(-0.2, 2, target="speed"), lambda u: u[:, 5] >= -0.2),
     (gc.Limits(-0.5, np.inf), lambda u: u[:, 0] >= -0.5),
-    (gc.Box(-1, 1, -2, 0.5, 0, 1), lambda u: (abs(u[:, 0]) <= 1) & (u[:, 1] >= -2) & (u[:, 1] <= 0.5) & (abs(u[:, 2] - 0.5) <= 0.5)),
-    (gc.Cylinder((0, 1, 0), (1, 0, 1), 1.2), lambda u: (u[:, 0] - u[:, 2]) ** 2 / 2 + (u[:, 1] - 1) ** 2 <= 1.44),
-    (gc.Cylinder(direction=(0, 0, 2), length=1), lambda u: (u[:, 0] ** 2 + u[:, 1] ** 2 <= 1) & (abs(u[:, 2]) <= 0.5)),
+    (
+        gc.Box(-1, 1, -2, 0.5, 0, 1),
+        lambda u: (abs(u[:, 0]) <= 1) & (u[:, 1] >= -2) & (u[:, 1] <= 0.5) & (abs(u[:, 2] - 0.5) <= 0.5),
+    ),
+    (
+        gc.Cylinder((0, 1, 0), (1, 0, 1), 1.2),
+        lambda u: (u[:, 0] - u[:, 2]) ** 2 / 2 + (u[:, 1] - 1) ** 2 <= 1.44,
+    ),
+    (
+        gc.Cylinder(direction=(0, 0, 2), length=1),
+        lambda u: (u[:, 0] ** 2 + u[:, 1] ** 2 <= 1) & (abs(u[:, 2]) <= 0.5),
+    ),
     (gc.Sphere((1, 0, 0), 1.5, target="speed"), lambda u: ((u[:, 3:] - [1, 0, 0]) ** 2).sum(axis=1) <= 2.25),
 ]
 STATES = np.random.default_rng(1).normal(size=(300, 6))
@@ -43,12 +52,18 @@ def test_the_algebra_of_zones(case):
 
 def test_every_shape_is_tested_in_the_kernel(backend, dtype):
     """Atoms start inside and coast; each must stop at the first step's end that is outside."""
-    zone = gc.SuperZone([(SHAPES[3][0] | SHAPES[4][0]) ^ ~SHAPES[5][0], SHAPES[0][0] & SHAPES[2][0], SHAPES[1][0] | SHAPES[6][0]])
+    zone = gc.SuperZone(
+        [
+            (SHAPES[3][0] | SHAPES[4][0]) ^ ~SHAPES[5][0],
+            SHAPES[0][0] & SHAPES[2][0],
+            SHAPES[1][0] | SHAPES[6][0],
+        ]
+    )
     t = steps(40, 0.05)
     result = gc.Euler(empty(zone), backend=backend, dtype=dtype).integrate(STATES, t)
     path = STATES[:, None] + t[:, None] * np.c_[STATES[:, 3:], np.zeros((300, 3))][:, None]
     running = np.logical_and.accumulate(zone.get_value(path), axis=1)
-    assert 10 < (running[:, 0] & ~running[:, -1]).sum()
+    assert (running[:, 0] & ~running[:, -1]).sum() > 10
     assert np.array_equal(~np.isnan(result.y[:, 0, 1:]), running[:, 1:])
     assert np.array_equal(result.count[1:], running[:, 1:].sum(axis=0))
 
@@ -57,8 +72,19 @@ def test_every_shape_is_tested_in_the_kernel(backend, dtype):
 @pytest.mark.parametrize("method", [gc.Euler, gc.RK4])
 def test_atoms_stop_at_the_crossing(backend, dtype, method):
     floor, wall = gc.LowerLimit(-1, 2, out_tag="floor", in_tag="above"), gc.UpperLimit(1, 0, out_tag="wall")
-    too_fast, slow = gc.LowerLimit(-8, 2, "speed", out_tag="fast"), gc.Sphere(radius=3, target="speed", action="ignore", in_tag="slow")
-    u0 = np.array([[0, 0, 0, 0, 0, 0], [0, 0, 0, 2.3, 0, 0], [0, 0, 9, 0, 0, -1], [2, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 9.0]])
+    too_fast, slow = (
+        gc.LowerLimit(-8, 2, "speed", out_tag="fast"),
+        gc.Sphere(radius=3, target="speed", action="ignore", in_tag="slow"),
+    )
+    u0 = np.array(
+        [
+            [0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 2.3, 0, 0],
+            [0, 0, 9, 0, 0, -1],
+            [2, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 9.0],
+        ]
+    )
     given = u0.copy()
     config = empty(gc.Gravity(g=10), floor, wall, too_fast, slow)
     result = method(config, backend=backend, dtype=dtype).integrate(u0, 1 + steps(4, 0.25))
@@ -67,7 +93,13 @@ def test_atoms_stop_at_the_crossing(backend, dtype, method):
     assert_close(result.y_last[:, 2], u0[:, 2] + u0[:, 5] * fall - 5 * fall**2, tolerance)
     assert_close(result.y_last[:, 5], u0[:, 5] - 10 * fall, tolerance)
     # The second atom is past both the wall and the floor after one step; the wall came first.
-    assert result.tags.tolist() == [{"floor"}, {"wall", "above"}, {"fast", "above"}, {"wall", "above", "slow"}, {"above", "slow"}]
+    assert result.tags.tolist() == [
+        {"floor"},
+        {"wall", "above"},
+        {"fast", "above"},
+        {"wall", "above", "slow"},
+        {"above", "slow"},
+    ]
     assert result.mask("wall").tolist() == [False, True, False, True, False] and result.fraction("stopped") == 0.8
     assert np.array_equal(u0, given) and np.isnan(result.y[3, :, 1:]).all()
 
@@ -108,11 +140,18 @@ def test_collections():
     assert empty(both).in_zone([9, 9, 9, 0.5, 0, 0]) and empty(both).get_stop_zones()[0] == []
     both.reset()
     assert both.get_value((7, 7, 7)) and not gc.ORCollection().get_value((0, 0, 0))
-    assert stop_position_event(STATES, [SHAPES[0][0], SHAPES[2][0]]).sum() == (SHAPES[0][1](STATES) & SHAPES[2][1](STATES)).sum()
+    assert (
+        stop_position_event(STATES, [SHAPES[0][0], SHAPES[2][0]]).sum()
+        == (SHAPES[0][1](STATES) & SHAPES[2][1](STATES)).sum()
+    )
 
 
 def test_scipy_stops_at_the_crossing(backend):
-    config = empty(gc.Gravity(g=10), gc.LowerLimit(-1, 2, out_tag="floor"), gc.Sphere(target="speed", action="ignore", out_tag="fast"))
+    config = empty(
+        gc.Gravity(g=10),
+        gc.LowerLimit(-1, 2, out_tag="floor"),
+        gc.Sphere(target="speed", action="ignore", out_tag="fast"),
+    )
     simulator = gc.ScipyIVP_3D(config, backend=backend, rtol=1e-9)
     fallen, outside, flying = simulator.run(steps(10, 0.1), [np.zeros(6), (0, 0, -2, 0, 0, 0), (0, 0, 0, 0, 0, 10)])
     assert fallen.t_stop == pytest.approx(0.2**0.5) == fallen.t_events[0][0]

@@ -163,9 +163,7 @@ class Duals:
         def choose(da: Array | None, db: Array | None) -> Array | None:
             if da is None and db is None:
                 return None
-            return self.base.where(
-                condition, *[self.broadcast(0.0 if d is None else d, value) for d in (da, db)]
-            )
+            return self.base.where(condition, *[self.broadcast(0.0 if d is None else d, value) for d in (da, db)])
 
         return Dual(self, value, tuple(map(choose, _slopes(a), _slopes(b))))
 
@@ -230,8 +228,7 @@ class Duals:
         parts = primitives.opaque(self.base, name, with_slopes, [value_of(x) for x in arrays])
         origin = Dual(self, None, _FLAT)
         return [
-            origin.chain(parts[i], *zip(arrays, parts[i + 1 : i + 4], strict=True))
-            for i in range(0, len(parts), 4)
+            origin.chain(parts[i], *zip(arrays, parts[i + 1 : i + 4], strict=True)) for i in range(0, len(parts), 4)
         ]
 
 

@@ -16,9 +16,7 @@ class Atom(Printable):
     def __init__(self, mass: float, name: str) -> None:
         self._mass = checks.number("mass", mass, "kg", "positive")
         if not 1e-31 < self._mass < 1e-20:
-            raise InputError(
-                f"mass must be in kg, from 1e-31 to 1e-20 (1 u is {ATOMIC_MASS:.5g}); got {mass!r}"
-            )
+            raise InputError(f"mass must be in kg, from 1e-31 to 1e-20 (1 u is {ATOMIC_MASS:.5g}); got {mass!r}")
         self._name = checks.text("name", name)
         self._transitions: dict[str, AtomicTransition] = {}
 

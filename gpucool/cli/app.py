@@ -23,24 +23,18 @@ def _option(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, show_default=False)
 
 
-Source = Annotated[
-    str, typer.Argument(metavar="SETUP", help="A setup file, a results file, or an example's name.")
-]
+Source = Annotated[str, typer.Argument(metavar="SETUP", help="A setup file, a results file, or an example's name.")]
 Atoms = Annotated[float | None, _option("How many atoms.", metavar="N")]
 Backend = Annotated[str | None, _option("auto, cuda, cpu, cupy or numpy.")]
 Dtype = Annotated[str | None, _option("float64 or float32.")]
 Seed = Annotated[int | None, _option("The same seed gives the same atoms.")]
 Threads = Annotated[int | None, _option("At most this many cores.")]
-Set = Annotated[
-    list[str] | None, _option('Replace a value, as in "beam.x.power=5 mW".', "--set", metavar="KEY=VALUE")
-]
+Set = Annotated[list[str] | None, _option('Replace a value, as in "beam.x.power=5 mW".', "--set", metavar="KEY=VALUE")]
 Force = Annotated[bool, _option("Replace files that exist.", "--force")]
 Json = Annotated[bool, _option("Print one JSON object.", "--json")]
 Scheduler = Annotated[str | None, _option("Run on the Dask cluster at this address.", metavar="ADDRESS")]
 Picture = Annotated[Path | None, _option("Draw a picture.", "--plot", metavar="FILE.png")]
-PictureOut = Annotated[
-    Path | None, _option("By default, the input's name with .png.", "--out", metavar="FILE.png")
-]
+PictureOut = Annotated[Path | None, _option("By default, the input's name with .png.", "--out", metavar="FILE.png")]
 
 
 def _version(wanted: bool) -> None:
@@ -67,9 +61,7 @@ def run(
     seed: Seed = None,
     threads: Threads = None,
     values: Set = None,
-    out: Annotated[
-        Path | None, _option("Stream the results here, with checkpoints.", metavar="FILE.h5")
-    ] = None,
+    out: Annotated[Path | None, _option("Stream the results here, with checkpoints.", metavar="FILE.h5")] = None,
     plot: Picture = None,
     resume: Annotated[bool, _option("Go on with the interrupted run of --out.", "--resume")] = False,
     checkpoint_every: Annotated[float, _option("Seconds between checkpoints (60).", metavar="S")] = 60.0,
@@ -97,9 +89,7 @@ def scan(
     seed: Seed = None,
     threads: Threads = None,
     values: Set = None,
-    out: Annotated[
-        Path | None, _option("Write the table here, not to the screen.", metavar="FILE.csv")
-    ] = None,
+    out: Annotated[Path | None, _option("Write the table here, not to the screen.", metavar="FILE.csv")] = None,
     plot: Picture = None,
     column: Annotated[str | None, _option("The column to draw.")] = None,
     force: Force = False,
@@ -113,9 +103,7 @@ def scan(
 
 
 @app.command()
-def check(
-    setup: Source, atoms: Atoms = None, backend: Backend = None, dtype: Dtype = None, values: Set = None
-) -> None:
+def check(setup: Source, atoms: Atoms = None, backend: Backend = None, dtype: Dtype = None, values: Set = None) -> None:
     """Print a setup's saturations, field, frequencies, safe step and cost."""
     from . import checking, running
 
@@ -152,9 +140,7 @@ def plot(
 @app.command()
 def new(
     example: Annotated[str, typer.Argument(help="See gpucool examples.")],
-    path: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.toml]", help="By default, EXAMPLE.toml.")
-    ] = None,
+    path: Annotated[Path | None, typer.Argument(metavar="[FILE.toml]", help="By default, EXAMPLE.toml.")] = None,
     force: Force = False,
 ) -> None:
     """Write a commented setup file to start from."""

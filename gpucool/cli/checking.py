@@ -74,15 +74,13 @@ def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
     if np.abs(gradient - np.diag(np.diag(gradient))).max() <= 1e-6 * np.abs(gradient).max():
         yield "field gradient", _numbers(np.diag(gradient), "G/cm (dBx/dx, dBy/dy, dBz/dz)")
     else:
-        yield from (
-            (f"gradient of B{axis}", _numbers(row, "G/cm")) for axis, row in zip("xyz", gradient, strict=True)
-        )
+        yield from ((f"gradient of B{axis}", _numbers(row, "G/cm")) for axis, row in zip("xyz", gradient, strict=True))
     damping, names = _modes(centre.damping)
     yield "damping rate", _numbers(damping, f"/s, along {', '.join(names)}")
     stiffness, names = _modes(centre.stiffness)
     stiffness = np.where(np.abs(stiffness) > 1e-7 * np.abs(stiffness).max(), stiffness, 0)
-    frequencies = [f"{math.sqrt(x) / 2 / math.pi:.4g}" if x >= 0 else "anti-trapping" for x in stiffness]
-    yield "trap frequency", f"{', '.join(frequencies)} Hz, along {', '.join(names)}"
+    frequencies = [f"{math.sqrt(x) / 2 / math.pi:.4g} Hz" if x >= 0 else "anti-trapping" for x in stiffness]
+    yield "trap frequency", f"{', '.join(frequencies)}, along {', '.join(names)}"
     spring, names = _modes(centre.light_stiffness)
     wrong = [name for name, x in zip(names, spring, strict=True) if x < -1e-3 * np.abs(spring).max()]
     if wrong and centre.at_zero:
@@ -114,9 +112,7 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
             f"about {seconds:.2g} s on {trial.backend} for {ensemble.atoms:,} atoms, if none stops",
         )
     saving = setup._saving(len(t) - 1)
-    times = (
-        0 if saving["save"] == "last" else len(t) // (1 if saving["save"] == "all" else saving["save"]) + 1
-    )
+    times = 0 if saving["save"] == "last" else len(t) // (1 if saving["save"] == "all" else saving["save"]) + 1
     keep = ensemble.atoms if saving["keep"] is None else min(saving["keep"], ensemble.atoms)
     size = _WORKING_BYTES + sum(result_bytes(ensemble.atoms, keep, times, len(engine.model.tags)))
     yield "memory needed", f"about {size_text(size)}"
@@ -125,9 +121,7 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
 def report(document: Document) -> None:
     setup = from_document(document)
     config = setup.config
-    rows = [
-        ("atom", f"{config.atom.name}, {config.atom.mass_au:.6g} u; saturation model {config.saturation}")
-    ]
+    rows = [("atom", f"{config.atom.name}, {config.atom.mass_au:.6g} u; saturation model {config.saturation}")]
     rows += [*_beams(config), *_centre(linearize(config, setup.start))]
     if setup.source is not None and (setup.duration or setup.times is not None):
         rows += _cost(setup)

@@ -37,9 +37,7 @@ def _verdict(name: str, reference: np.ndarray) -> tuple[bool, str]:
     scale = np.abs(reference).max(axis=0)
     gaps = {dtype: (np.abs(_trial(name, dtype) - reference) / scale).max() for dtype in _TOLERANCES}
     agrees = all(gaps[dtype] <= tolerance for dtype, tolerance in _TOLERANCES.items())
-    found = (
-        f"{backend.describe()}; differs from numpy by {', '.join(f'{x:.0e} in {k}' for k, x in gaps.items())}"
-    )
+    found = f"{backend.describe()}; differs from numpy by {', '.join(f'{x:.0e} in {k}' for k, x in gaps.items())}"
     remedy = f"Remedy: do not use it; delete {cache.directory()}, try again, and report this if it stays"
     return agrees, f"works: {found}" if agrees else f"WRONG: {found}. {remedy}"
 

@@ -34,9 +34,7 @@ def _value(text: str) -> Any:
 
 def document(setup: str, values: list[str] | None, atoms: float | None = None, **run: Any) -> Document:
     pairs = [_pair("--set", text, "KEY=VALUE") for text in values or []]
-    changes = {key: _value(text) for key, text in pairs} | {
-        f"run.{k}": x for k, x in run.items() if x is not None
-    }
+    changes = {key: _value(text) for key, text in pairs} | {f"run.{k}": x for k, x in run.items() if x is not None}
     if atoms is not None:
         changes["source.atoms"] = checks.integer("--atoms", atoms, 0, limits.ATOMS)
     return read_document(setup).changed(changes)
@@ -77,9 +75,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         if "flux_per_s" in found:
             text += f"; flux {found['flux_per_s']:.3g} +- {found['flux_error_per_s']:.2g} atoms/s"
         rows.append((tag, text))
-    rows += [
-        ("field table", f"{tag}: within {x:.1e} of its peak") for tag, x in summary["table_errors"].items()
-    ]
+    rows += [("field table", f"{tag}: within {x:.1e} of its peak") for tag, x in summary["table_errors"].items()]
     rows += [
         ("backend", f"{summary['backend']} ({summary['method']}, {summary['dtype']})"),
         ("seed", str(summary["seed"])),
@@ -106,7 +102,7 @@ def run(
         raise InputError("--resume needs the --out FILE.h5 of the interrupted run; got none")
     _check_outputs(out, picture, force)
     setup = from_document(document)
-    options = {"out": out, "force": force, "resume": resume, "checkpoint_every": checkpoint_every}
+    options: dict[str, Any] = {"out": out, "force": force, "resume": resume, "checkpoint_every": checkpoint_every}
     if out is None and picture is None and setup.save is None:
         options["save"] = "last"  # nobody would see the rest
     try:
@@ -128,9 +124,7 @@ def _range(text: str) -> tuple[str, list[Any]]:
     key, span = _pair("--vary", text, "KEY=START:STOP:N")
     parts = span.split(":")
     if len(parts) != 3:
-        raise InputError(
-            f'--vary must be KEY=START:STOP:N, as in "beam.x.power=1:5 mW:5"; got {checks.show(text)}'
-        )
+        raise InputError(f'--vary must be KEY=START:STOP:N, as in "beam.x.power=1:5 mW:5"; got {checks.show(text)}')
     try:
         (start, first_unit), (stop, unit) = map(units.split, parts[:2])
         if unit and first_unit and unit != first_unit:
@@ -139,7 +133,7 @@ def _range(text: str) -> tuple[str, list[Any]]:
         ends = checks.finite("START and STOP", [float(start), float(stop)])
     except InputError as error:
         raise InputError(f"--vary {key}: {error}") from None
-    numbers = [float(f"{x:.15g}") for x in np.linspace(*ends, count)]  # type: ignore[call-overload]
+    numbers = [float(f"{x:.15g}") for x in np.linspace(ends[0], ends[1], count)]
     return key, [f"{x!r} {unit or first_unit}" if unit or first_unit else x for x in numbers]
 
 

@@ -1,10 +1,13 @@
 """What surrounds the atoms: beams, fields, forces and zones."""
 
 from .fields import (
+    AntiHelmholtzPair,
     ConstantForce,
+    CurrentLoop,
     Force,
     GradientForce,
     Gravity,
+    HelmholtzPair,
     InterpMag1D1D,
     InterpMag1D3D,
     InterpMag3D3D,
@@ -18,41 +21,38 @@ from .fields import (
     MagneticQuadrupoleX,
     MagneticQuadrupoleY,
     MagneticQuadrupoleZ,
-    AntiHelmholtzPair,
-    CurrentLoop,
-    HelmholtzPair,
-    Solenoid,
     MagpylibWrapper,
+    Solenoid,
 )
 from .lasers import (
-    GaussianLaserBeam,
-    LaserBeam,
-    PlaneWaveLaserBeam,
     CircularLeft,
     CircularRight,
-    Horizontal,
-    Linear,
-    Polarization,
-    Vector,
-    Vertical,
     EllipticalLaserBeam,
     FlatTopLaserBeam,
     FunctionLaserBeam,
+    GaussianLaserBeam,
+    Horizontal,
+    LaserBeam,
+    Linear,
+    PlaneWaveLaserBeam,
+    Polarization,
+    Vector,
+    Vertical,
 )
 from .modifiers import rotate, shift
 from .waveforms import Modulation, Ramp
 from .zones import (
     ANDCollection,
-    ORCollection,
-    SuperZone,
-    XORCollection,
-    Zone,
-    Limits,
-    LowerLimit,
-    UpperLimit,
     Box,
     Cylinder,
+    Limits,
+    LowerLimit,
+    ORCollection,
     Sphere,
+    SuperZone,
+    UpperLimit,
+    XORCollection,
+    Zone,
 )
 
 __all__ = [

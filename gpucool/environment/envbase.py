@@ -18,9 +18,7 @@ from .params import Described, Param, is_builtin, overridden
 from .pose import Pose
 
 
-def over_points(
-    function: Callable[[Namespace, list[Array]], Sequence[Array]], points: Any, size: int = 3
-) -> Array:
+def over_points(function: Callable[[Namespace, list[Array]], Sequence[Array]], points: Any, size: int = 3) -> Array:
     """A formula's components at points (..., size), as (..., components), on the points' own device."""
     xp: Namespace = np
     if is_device_array(points) and points.shape[-1:] == (size,):
@@ -83,9 +81,7 @@ class EnvObject(Described, Plottable):
             shape = (len(points), 3) if self.vector else (len(points),)
             answer = np.asarray((call or getattr(self, method))(points))
             if answer.shape not in (shape, shape[1:]):
-                raise InputError(
-                    f"{name} must give shape {shape} for {len(points)} points; got {answer.shape}"
-                )
+                raise InputError(f"{name} must give shape {shape} for {len(points)} points; got {answer.shape}")
             return np.broadcast_to(answer, shape)
 
         return opaque(xp, f"{name} is NumPy code", checked, r)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gpucool_backends.autodiff import Duals
+from gpucool_backends.autodiff import Duals, value_of
 from gpucool_backends.base import Array, Namespace, UntraceableError
 from gpucool_backends.primitives import broadcast
 from gpucool_backends.trace.namespace import Tracer
@@ -17,9 +17,7 @@ from .params import Param
 class Function(Param):
     def check(self, value: Any, unit: str) -> Any:
         if not callable(value):
-            raise InputTypeError(
-                f"{self.name} must be callable as f(xp, x, y, z, t); got {checks.show(value)}"
-            )
+            raise InputTypeError(f"{self.name} must be callable as f(xp, x, y, z, t); got {checks.show(value)}")
         return value
 
 
@@ -29,7 +27,7 @@ def call_user(
     """The function's components (None: it gives one bare value), each shaped like a coordinate."""
     base = xp.base if isinstance(xp, Duals) else xp
     if isinstance(t, int | float) and not isinstance(base, Tracer):
-        like = getattr(r[0], "value", r[0])
+        like = value_of(r[0])
         t = base.asarray(t, dtype=like.dtype, device=like.device)
     try:
         answer = function(xp, *r, t)

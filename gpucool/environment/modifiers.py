@@ -32,9 +32,7 @@ def rotate(obj: T, u: Any, theta: float) -> T:
 
     The object is changed in place, and returned. A beam's direction and polarization turn with it.
     """
-    checks.instance("obj", obj, EnvObject, "a beam, field, force or zone")._move(
-        Pose(rotation_matrix(u, theta))
-    )
+    checks.instance("obj", obj, EnvObject, "a beam, field, force or zone")._move(Pose(rotation_matrix(u, theta)))
     return obj
 
 
@@ -43,7 +41,5 @@ def shift(obj: T, dr: Any) -> T:
 
     A zone in speed moves by `dr` in m/s. In a zone of both kinds, only the parts in position move.
     """
-    checks.instance("obj", obj, EnvObject, "a beam, field, force or zone")._move(
-        Pose(shift=checks.vector("dr", dr))
-    )
+    checks.instance("obj", obj, EnvObject, "a beam, field, force or zone")._move(Pose(shift=checks.vector("dr", dr)))
     return obj

@@ -157,8 +157,12 @@ def _text(value: Any) -> str:
     return repr(value)
 
 
-@functools.cache
 def params_of(cls: type) -> dict[str, Param]:
+    return _params_of(cls)
+
+
+@functools.cache
+def _params_of(cls: type) -> dict[str, Param]:
     found: dict[str, Any] = {}
     for base in reversed(cls.__mro__):
         found |= {name: x for name, x in vars(base).items() if isinstance(x, Param) or name in found}
@@ -209,9 +213,7 @@ class Described(Printable):
 
     def _waveforms(self) -> Iterator[Waveform]:
         for value in self._values().values():
-            yield from (
-                x for x in (value if isinstance(value, tuple) else (value,)) if isinstance(x, Waveform)
-            )
+            yield from (x for x in (value if isinstance(value, tuple) else (value,)) if isinstance(x, Waveform))
 
     def _bind(self, xp: Namespace, t: Array) -> SimpleNamespace:
         """The parameters as a formula sees them at time t."""
@@ -238,13 +240,9 @@ class Described(Printable):
         info.add_section("Parameters")
         for name, value in self._values().items():
             if value is not None and name != "tag":
-                info.add_element(
-                    name, f"{_text(value)} {params_of(self.__class__)[name].unit_for(self)}".rstrip()
-                )
+                info.add_element(name, f"{_text(value)} {params_of(self.__class__)[name].unit_for(self)}".rstrip())
         return info
 
     def __repr__(self) -> str:
         values = sorted(self._values().items(), key=lambda item: item[0] == "tag")
-        return (
-            f"{self.__class__.__name__}({', '.join(f'{k}={_text(v)}' for k, v in values if v is not None)})"
-        )
+        return f"{self.__class__.__name__}({', '.join(f'{k}={_text(v)}' for k, v in values if v is not None)})"

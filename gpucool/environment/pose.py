@@ -66,9 +66,7 @@ class Pose:
         return [bind_direction(xp, column) for column in self.rotation.T]
 
     def to_local(self, xp: Namespace, r: Vector) -> Vector:
-        return transform(
-            self._axes(xp), subtract(r, [structural(xp, x, "shift") for x in self.shift.tolist()])
-        )
+        return transform(self._axes(xp), subtract(r, [structural(xp, x, "shift") for x in self.shift.tolist()]))
 
     def turn_to_lab(self, xp: Namespace, vector: Vector) -> Vector:
         return combine(self._axes(xp), vector)

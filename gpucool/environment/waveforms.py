@@ -80,14 +80,10 @@ class Ramp(Waveform):
         limits.enforce("keyframes", len(times), limits.KEYFRAMES)
         values = checks.finite("the values of a ramp", self.values)
         if values.shape not in (times.shape, (len(times), 3)):
-            raise InputError(
-                f"a ramp needs a number or a vector for each of {len(times)} times; got {values.shape}"
-            )
+            raise InputError(f"a ramp needs a number or a vector for each of {len(times)} times; got {values.shape}")
         checks.choice("kind of ramp", self.kind, ("linear", "exponential", "step"))
         if self.kind == "exponential" and (np.sign(values) != np.sign(values[0])).any():
-            raise InputError(
-                f"an exponential ramp cannot reach or pass through zero; got {checks.show(values)}"
-            )
+            raise InputError(f"an exponential ramp cannot reach or pass through zero; got {checks.show(values)}")
         _set(self, times=checks.frozen(times), values=checks.frozen(values))
 
     def __call__(self, t: Any) -> np.ndarray:
@@ -109,17 +105,13 @@ class Ramp(Waveform):
     def _longest_step(self) -> float:
         # A lone fast edge is a switch, and does no harm; a pulse that fits inside a step is missed.
         changes = self.times[1:][np.diff(self.values) != 0]
-        return (
-            float(np.diff(changes).min(initial=math.inf)) if self.kind == "step" else self._shortest_pulse()
-        )
+        return float(np.diff(changes).min(initial=math.inf)) if self.kind == "step" else self._shortest_pulse()
 
     def _shortest_pulse(self) -> float:
         slopes = np.sign(np.diff(self.values))
         moving = np.flatnonzero(slopes)
         turns = np.flatnonzero(np.diff(slopes[moving]))
-        return float(
-            (self.times[moving[turns + 1] + 1] - self.times[moving[turns]]).min(initial=math.inf) / 2
-        )
+        return float((self.times[moving[turns + 1] + 1] - self.times[moving[turns]]).min(initial=math.inf) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,14 +175,10 @@ class WeightedSum(Waveform):
     terms: tuple[Waveform, ...]
 
     def __call__(self, t: Any) -> np.ndarray:
-        return np.asarray(
-            sum((w * term(t) for w, term in zip(self.weights, self.terms, strict=True)), self.offset)
-        )
+        return np.asarray(sum((w * term(t) for w, term in zip(self.weights, self.terms, strict=True)), self.offset))
 
     def _extremes(self) -> tuple[float, float]:
-        ends = np.sort(
-            [np.multiply(w, term._extremes()) for w, term in zip(self.weights, self.terms, strict=True)]
-        )
+        ends = np.sort([np.multiply(w, term._extremes()) for w, term in zip(self.weights, self.terms, strict=True)])
         return extremes(self.offset + ends.sum(axis=0))
 
     def _longest_step(self) -> float:

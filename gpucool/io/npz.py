@@ -25,9 +25,7 @@ def read_npz(path: Path) -> Arrays:
                     reader = getattr(np.lib.format, f"read_array_header_{min(version[0], 2)}_0")
                     shape, _, dtype = reader(member)
                 if dtype.hasobject:
-                    raise InputError(
-                        f"{name!r} holds Python objects, which are never unpickled; expected numbers"
-                    )
+                    raise InputError(f"{name!r} holds Python objects, which are never unpickled; expected numbers")
                 size += math.prod(shape) * max(dtype.itemsize, 8)
         limits.enforce("bytes unpacked from a .npz", size, limits.MAP_BYTES)
         memory.require(3 * size, "reading it", "Use a coarser grid")

@@ -68,9 +68,7 @@ class Origin:
         if source is None and ensemble.is_intact():
             source = ensemble.states.reshape(*ensemble.shape, 6)  # type: ignore[union-attr]
             source = (
-                Survivors(source, info.launched, info.flux)
-                if info.launched != ensemble.atoms or info.flux
-                else source
+                Survivors(source, info.launched, info.flux) if info.launched != ensemble.atoms or info.flux else source
             )
         elif source is None:
             code.append("u0 was changed after the run")
@@ -102,9 +100,7 @@ class Origin:
     @staticmethod
     def read(file: Any, name: str) -> "Origin":
         def fetch(group: str) -> Arrays:
-            memory.require(
-                sum(x.nbytes for x in file[group].values()), "the setup's arrays", "Read them with h5py"
-            )
+            memory.require(sum(x.nbytes for x in file[group].values()), "the setup's arrays", "Read them with h5py")
             return Arrays(
                 {k: np.asarray(x.asstr()[()] if x.dtype == object else x[()]) for k, x in file[group].items()}
             )
@@ -121,14 +117,10 @@ def create(path: Path, info: RunInfo, t: np.ndarray, kept: int, origin: Origin) 
     layout = _layout(info, kept, len(t))
     size = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype, _ in layout.values())
     if size > (free := shutil.disk_usage(path.parent).free):
-        raise memory.refusal(
-            size, free, f"on the disk, {path.parent}, the results", "Use save= or keep= to store less"
-        )
+        raise memory.refusal(size, free, f"on the disk, {path.parent}, the results", "Use save= or keep= to store less")
     with writing(path, "w") as file:
         file.attrs.update(format=FORMAT, format_version=VERSION, gpucool_version=__version__)
-        file.attrs.update(
-            seed=np.uint64(info.seed), method=info.method, backend=info.backend, dtype=info.dtype
-        )
+        file.attrs.update(seed=np.uint64(info.seed), method=info.method, backend=info.backend, dtype=info.dtype)
         file["info"] = json.dumps({k: x for k, x in dataclasses.asdict(info).items() if k not in _COUNTERS})
         file["tags"] = np.array(info.tags, h5py.string_dtype())
         origin.write(file)
@@ -185,9 +177,7 @@ def reading(path: Any, finished: bool = True) -> Iterator[tuple[Any, contextlib.
             if str(file.attrs.get("format")) != FORMAT:
                 raise InputError("expected a gpucool results file; got an HDF5 file of another program")
             if (version := int(file.attrs["format_version"])) > VERSION:
-                raise InputError(
-                    f"this gpucool reads results of format {VERSION}; got the newer {version}. Upgrade it"
-                )
+                raise InputError(f"this gpucool reads results of format {VERSION}; got the newer {version}. Upgrade it")
             if finished and not file["complete"][()]:
                 raise InputError("this run is not finished; go on with it with --resume")
             yield file, stack
@@ -200,9 +190,7 @@ def reading(path: Any, finished: bool = True) -> Iterator[tuple[Any, contextlib.
 
 
 def read_info(file: Any) -> RunInfo:
-    info = RunInfo(
-        **json.loads(file["info"].asstr()[()]), **{name: file[name][()].item() for name in _COUNTERS}
-    )
+    info = RunInfo(**json.loads(file["info"].asstr()[()]), **{name: file[name][()].item() for name in _COUNTERS})
     info.shape = tuple(info.shape)
     return info
 

@@ -43,9 +43,7 @@ class RunFile:
 
     def __init__(self, path: Any, force: bool, resume: bool, interval: float) -> None:
         self.path = files.check_writable(path, force or resume)
-        self.partial, self.checkpoint = (
-            Path(f"{self.path}.{suffix}") for suffix in ("partial", "checkpoint")
-        )
+        self.partial, self.checkpoint = (Path(f"{self.path}.{suffix}") for suffix in ("partial", "checkpoint"))
         self.force, self.interval = force, checks.number("checkpoint_every", interval, "s", "nonnegative")
         self.saved: Arrays | None = None
         self.earlier: Path | None = None  # the run to go on with, or that is already finished
@@ -66,9 +64,7 @@ class RunFile:
         try:
             saved = read_npz(self.checkpoint)
             if (version := int(saved.get("format_version", 0))) != CHECKPOINT_VERSION:
-                raise InputError(
-                    f"this gpucool reads checkpoints of format {CHECKPOINT_VERSION}; got {version}"
-                )
+                raise InputError(f"this gpucool reads checkpoints of format {CHECKPOINT_VERSION}; got {version}")
         except InputError as error:
             raise InputError(f"{self.checkpoint}: {error}") from None
         return saved
@@ -90,17 +86,13 @@ class RunFile:
         change = documents[0].difference(documents[1], ignored=("tag",))
         for name in ("method", "backend", "tags"):
             if getattr(before, name) != getattr(info, name):
-                change = (
-                    change or f"the {name} was {getattr(before, name)!r} and is now {getattr(info, name)!r}"
-                )
+                change = change or f"the {name} was {getattr(before, name)!r} and is now {getattr(info, name)!r}"
         if not change and origin.code and self.saved:
             then, now = self.saved["behaviour"], _behaviour(request, info)
             if then.shape != now.shape or not np.allclose(then, now, 1e-9, 0, equal_nan=True):
                 change = "its code gives other forces"
         if change:
-            raise InputError(
-                f"cannot resume {self.path}: the setup has changed: {change}. Restore it, or start again"
-            )
+            raise InputError(f"cannot resume {self.path}: the setup has changed: {change}. Restore it, or start again")
 
     def output(self, job: Job, block_size: int, u0: Array | None, request: Request, info: RunInfo) -> Output:
         origin = Origin.of(request, info)

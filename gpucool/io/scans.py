@@ -80,9 +80,7 @@ class Scan:
         writer.writerow(map(_cell, [*map(self.label, self.axes), *self.columns, "seed"]))
         points = itertools.product(*[x.tolist() for x in self.axes.values()])
         rows = zip(*[self[name].ravel().tolist() for name in self.columns], strict=True)
-        writer.writerows(
-            [*map(_cell, point), *row, self.seed] for point, row in zip(points, rows, strict=True)
-        )
+        writer.writerows([*map(_cell, point), *row, self.seed] for point, row in zip(points, rows, strict=True))
         return text.getvalue()
 
     def to_csv(self, path: Any, *, force: bool = False) -> None:
@@ -113,9 +111,7 @@ def _check_grid(vary: Any) -> dict[str, list[Any]]:
     grid = {}
     for key, values in checks.instance("vary", vary, dict, "a dict of keys and their values").items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
-            raise InputError(
-                f"the values of {key!r} must be a list that is not empty; got {checks.show(values)}"
-            )
+            raise InputError(f"the values of {key!r} must be a list that is not empty; got {checks.show(values)}")
         grid[key] = values
     if not grid:
         raise InputError("a scan needs at least one key to vary; got none")

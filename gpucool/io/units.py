@@ -16,9 +16,7 @@ from ..utils import checks, limits
 from ..utils.errors import InputError, warn
 
 _DEFINITIONS = Path(__file__).with_name("units.txt")
-_QUANTITY = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?|[+-]?inf)\s*(.*)", re.ASCII | re.DOTALL
-)
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?|[+-]?inf)\s*(.*)", re.ASCII | re.DOTALL)
 _FACTOR = re.compile(r"\s*([*/.]?)\s*([A-Za-z_]+)(?:(?:\^|\*\*)?(-?[1-4]))?", re.ASCII)
 _SPELLINGS = {"μ": "u", "°C": "degC", "°": "deg", "Γ": "Gamma", "−": "-", "–": "-", "·": "*", "⋅": "*"}
 _COMMON = (
@@ -109,9 +107,7 @@ def parse_unit(text: str) -> Unit:
         try:  # importing Pint takes longer than the rest of a short run, so its answers are kept
             return Unit(
                 *json.loads(
-                    cached(
-                        "units", _DEFINITIONS.read_bytes() + expression.encode(), lambda: _measure(expression)
-                    )
+                    cached("units", _DEFINITIONS.read_bytes() + expression.encode(), lambda: _measure(expression))
                 )
             )
         except Exception:  # Pint has many kinds of error, and all mean the same here
@@ -151,9 +147,7 @@ def split(text: str) -> tuple[Decimal, str]:
 def quantity(value: Any, unit: str, line: AtomicTransition | None = None, where: str = "") -> float:
     """A number or a text, in the SI `unit` ("" for a pure number)."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise InputError(
-            f"expected a number{f' with a unit like {unit}' if unit else ''}; got {checks.show(value)}"
-        )
+        raise InputError(f"expected a number{f' with a unit like {unit}' if unit else ''}; got {checks.show(value)}")
     number, given = split(value) if isinstance(value, str) else (Decimal(value), "")
     if given and not unit:
         raise InputError(f"expected a pure number; got {checks.show(value)}")
@@ -162,8 +156,6 @@ def quantity(value: Any, unit: str, line: AtomicTransition | None = None, where:
         return float(number * Decimal(repr(factor))) + offset
     if unit and number.is_finite() and number:
         if unit in _AMBIGUOUS:
-            raise InputError(
-                f"a bare number is ambiguous: expected a unit, as in {_AMBIGUOUS[unit]}; got {value!r}"
-            )
+            raise InputError(f"a bare number is ambiguous: expected a unit, as in {_AMBIGUOUS[unit]}; got {value!r}")
         warn(f"{where}: {checks.show(value)} has no unit, and is taken to be in {unit}")
     return float(number)

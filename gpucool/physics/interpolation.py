@@ -79,9 +79,7 @@ class Grid:
         return inside
 
     def interpolate(self, xp: Namespace, point: Sequence[Array]) -> list[Array]:
-        cells, places = zip(
-            *[axis.locate(xp, x) for axis, x in zip(self.axes, point, strict=True)], strict=True
-        )
+        cells, places = zip(*[axis.locate(xp, x) for axis, x in zip(self.axes, point, strict=True)], strict=True)
         sizes = [number(xp, float(len(axis.nodes)), (axis, "size")) for axis in self.axes]
         sizes = [int(n) if isinstance(n, float) else broadcast(xp, n, cells[0]) for n in sizes]
         width = self.table.width

@@ -41,11 +41,7 @@ class Axis(NamedTuple):
 def quantization_axis(xp: Namespace, B: Vector) -> Axis:
     if all(isinstance(x, float) for x in B):  # the same for every atom
         size = math.hypot(*B)
-        return (
-            Axis((0.0, 0.0, 1.0), 0.0, True)
-            if size < _NULL_FIELD
-            else Axis([x / size for x in B], size, False)
-        )
+        return Axis((0.0, 0.0, 1.0), 0.0, True) if size < _NULL_FIELD else Axis([x / size for x in B], size, False)
     square = dot(B, B)
     null = square < _NULL_FIELD**2
     inverse = xp.where(null, 0.0, quick_rsqrt(xp, square))

@@ -64,7 +64,7 @@ def grid_axes(ends: np.ndarray, counts: Any) -> list[np.ndarray]:
         raise InputError(f"Npoints must be one number or {len(ends)}; got {checks.show(counts)}")
     counts = [checks.integer("Npoints", n, 2) for n in counts]
     checks.integer("the product of Npoints", math.prod(counts), 2, 20_000_000)
-    return [np.linspace(*pair, n) for pair, n in zip(ends, counts, strict=True)]
+    return [np.linspace(low, high, n) for (low, high), n in zip(ends, counts, strict=True)]
 
 
 class Plane(NamedTuple):

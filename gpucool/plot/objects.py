@@ -11,9 +11,7 @@ from .common import Plane, axes, box, finish, grid_axes, label_3d, length_unit, 
 _INTENSITY = "intensity (mW/cm²)"
 
 
-def _in_plane(
-    ax: Any, limits: Any, counts: Any, cut: float, name: str, scale: float
-) -> tuple[Any, Plane, Any, Any]:
+def _in_plane(ax: Any, limits: Any, counts: Any, cut: float, name: str, scale: float) -> tuple[Any, Plane, Any, Any]:
     """The labelled axes, the plane, its points, and the coordinates as they are drawn."""
     plane, (across, up) = Plane.named(name), grid_axes(box(limits, 2), counts)
     points, unit, ax = plane.points(across, up, cut), length_unit(scale), axes(ax)
@@ -54,9 +52,7 @@ def beam_3d(beam: Any, ax: Any, color: Any, name: str | None, length: Any, show:
     # The path of the electric field over most of a period; the dot is its end.
     real, imaginary = (e @ beam._frame[:2] for e in beam.polarization._ellipse())
     phase = np.linspace(0, 1.8 * math.pi, 60)[:, None]
-    path = (
-        tail + 0.4 * length * direction + 0.25 * length * (real * np.cos(phase) + imaginary * np.sin(phase))
-    )
+    path = tail + 0.4 * length * direction + 0.25 * length * (real * np.cos(phase) + imaginary * np.sin(phase))
     ax.plot(*path.T, color=color, marker="o", markevery=[-1], markersize=4)
     ax.text(*tail, literal(beam.tag if name is None else name), color=color)
     if new:
@@ -69,18 +65,14 @@ def _symbol(field: Any) -> str:
     return "F" if field.unit == "N" else "B"
 
 
-def field_1d(
-    field: Any, start: Any, stop: Any, count: int, component: str, ax: Any, show: bool, scale: float
-) -> Any:
+def field_1d(field: Any, start: Any, stop: Any, count: int, component: str, ax: Any, show: bool, scale: float) -> Any:
     axis = checks.choice("component", component, [s + x for s in "BF" for x in ("x", "y", "z", "")])[1:]
     points, place, name = line(start, stop, count)
     values = field.get_value(points)[:, "xyz".index(axis)] if axis else field.get_norm(points)
     (factor, unit), ax = scaled(values, field.unit), axes(ax)
     ax.plot(place * scale, values * factor)
     quantity = _symbol(field) + axis if axis else f"|{_symbol(field)}|"
-    ax.set(
-        xlabel=f"{name} ({length_unit(scale)})", ylabel=f"{quantity} ({unit})", title=literal(field._title())
-    )
+    ax.set(xlabel=f"{name} ({length_unit(scale)})", ylabel=f"{quantity} ({unit})", title=literal(field._title()))
     ax.grid(True, alpha=0.3)
     return finish(ax, show)
 
@@ -121,9 +113,7 @@ def field_3d(
     relative = values / np.maximum(sizes if normalize else sizes.max(), 1e-300)
     arrows = relative * 0.9 * min(x[1] - x[0] for x in nodes) * checks.number("scale", scale)
     (factor, unit), ax = scaled(sizes, field.unit), axes(ax, "3d")
-    ax.quiver(
-        *points.T, *arrows.T, color=color or "C0", pivot="middle", linewidth=0.9, label=name and literal(name)
-    )
+    ax.quiver(*points.T, *arrows.T, color=color or "C0", pivot="middle", linewidth=0.9, label=name and literal(name))
     longest = "directions only" if normalize else f"longest arrow {sizes.max() * factor:.3g} {unit}"
     ax.set_title(f"{literal(name or field._title())}\n{longest}")
     label_3d(ax, "m")

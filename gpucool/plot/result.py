@@ -100,9 +100,7 @@ class _Sheet:
         factor, unit = scaled(ends, "m")
         density = counts.T / np.prod(np.diff(ends) * factor / bins)
         style = {"origin": "lower", "cmap": "magma", "norm": PowerNorm(0.7, 0), "aspect": "auto"}
-        ax.figure.colorbar(
-            ax.imshow(density, extent=ends.ravel() * factor, **style), ax=ax, label=f"atoms per {unit}²"
-        )
+        ax.figure.colorbar(ax.imshow(density, extent=ends.ravel() * factor, **style), ax=ax, label=f"atoms per {unit}²")
         ax.set(xlabel=f"{'xyz'[across]} ({unit})", ylabel=f"{'xyz'[up]} ({unit})")
 
 
@@ -131,9 +129,7 @@ def plot_result(result: Result, ax: Any, panel: str | None, tag: str | None) -> 
         figure.subplots_adjust(0.06, 0.07, 0.95, 0.9, wspace=0.3, hspace=0.32)
         info = result._info
         figure.suptitle(
-            literal(
-                f"{result.atoms:,} atoms, {info.method} on {info.backend}, {info.dtype}, seed {info.seed}"
-            )
+            literal(f"{result.atoms:,} atoms, {info.method} on {info.backend}, {info.dtype}, seed {info.seed}")
         )
     for each, draw in zip(np.ravel(ax), [*panels.values(), lambda ax: sheet.cloud(ax, 0, 1)], strict=False):
         draw(each)

@@ -27,16 +27,12 @@ def _view(config: Configuration, t: float) -> np.ndarray:
     boxes = [getattr(x, "bounds", None) for x in config.objects[FIELD].values()]
     for field in config.objects[FIELD].values():
         if isinstance(field, InterpolatedField3D3D):
-            boxes.append(
-                np.array([x[[0, -1]] for x in field.data_position]) + np.c_[field._bind(np, t).origin]
-            )
+            boxes.append(np.array([x[[0, -1]] for x in field.data_position]) + np.c_[field._bind(np, t).origin])
         elif hasattr(field, "radius"):
             boxes.append(np.c_[field.origin] + 1.2 * field.radius * np.array([-1, 1]))
     for beam in config.objects[LASER].values():
         if math.isfinite(beam._finest()):
-            boxes.append(
-                np.c_[beam._centre(t)] + 2 * max(beam.waist, getattr(beam, "waist_y", 0)) * np.array([-1, 1])
-            )
+            boxes.append(np.c_[beam._centre(t)] + 2 * max(beam.waist, getattr(beam, "waist_y", 0)) * np.array([-1, 1]))
     for ends in (x for x in boxes if x is not None):
         marks = [old + new for old, new in zip(marks, ends.tolist(), strict=True)]
     ends = np.array([[min(x), max(x)] if x else [0, 0] for x in marks], float)
@@ -44,9 +40,7 @@ def _view(config: Configuration, t: float) -> np.ndarray:
     return ends + np.where(spans > 0, 0.06 * spans, spans.max() / 2 or 0.01) * [-1, 1]
 
 
-def _draw_beams(
-    ax: Any, beams: list[Any], plane: Plane, ends: np.ndarray, cut: float, factor: float, t: float
-) -> None:
+def _draw_beams(ax: Any, beams: list[Any], plane: Plane, ends: np.ndarray, cut: float, factor: float, t: float) -> None:
     across, up = grid_axes(ends, 240)
     points, light = plane.points(across, up, cut), np.zeros((240, 240))
     for beam in {beam._profile_key(): beam for beam in beams}.values():
@@ -65,9 +59,7 @@ def _draw_beams(
             heading /= np.linalg.norm(heading)
             room = min((c if h > 0 else 1 - c) / abs(h) for c, h in zip(centre, heading, strict=True) if h)
             tail = centre - 0.86 * room * heading
-            named.setdefault(tuple(np.round([*tail, *(tail + 0.13 * heading)], 3)), []).append(
-                literal(beam.tag[:14])
-            )
+            named.setdefault(tuple(np.round([*tail, *(tail + 0.13 * heading)], 3)), []).append(literal(beam.tag[:14]))
     for ends_, tags in named.items():
         arrow = {"arrowstyle": "-|>", "color": "darkred", "lw": 1.5}
         patch = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
@@ -88,15 +80,15 @@ def show_configuration(config: Configuration, limits: Any, name: str | None, t: 
     cuts = [0.0 if low < 0 < high else (low + high) / 2 for low, high in view]
     beams = list(config.objects[LASER].values())
     zones = [x for x in config.objects[ZONE].values() if x.target != "speed"][:_MOST_NAMED]
-    styles = [
+    styles: list[Any] = [
         (_ZONE_COLOURS[i % 5], "solid" if x.action == "stop" else "dashed") for i, x in enumerate(zones)
     ]
     grids = [grid_axes(view[[x.across, x.up]], 90) for x in planes]
-    fields = [config.getB(x.points(*grid, cuts[x.out]), t=t) for x, grid in zip(planes, grids, strict=True)]
+    fields = [
+        config.getB(x.points(across, up, cuts[x.out]), t=t) for x, (across, up) in zip(planes, grids, strict=True)
+    ]
     gauss = 1e4 * np.nan_to_num(np.linalg.norm(fields, axis=-1))
-    norm = Normalize(
-        0, np.percentile(gauss, 97) or gauss.max()
-    )  # a magnet's inside would take the whole scale
+    norm = Normalize(0, np.percentile(gauss, 97) or gauss.max())  # a magnet's inside would take the whole scale
     shades = ListedColormap(plt.get_cmap("Blues")(np.linspace(0, 0.65, 128)))
     for panel, plane, grid, field, size in zip(panels, planes, grids, fields, gauss, strict=True):
         ends, cut, drawn = view[[plane.across, plane.up]], cuts[plane.out], [x * factor for x in grid]
@@ -114,9 +106,7 @@ def show_configuration(config: Configuration, limits: Any, name: str | None, t: 
         )
     if gauss.any():
         figure.colorbar(mesh, ax=panels, label="|B| (G)", extend="max")
-    handles: list[Any] = [Patch(color=_LIGHT, alpha=0.4, label="beams, each scaled to its peak")] * bool(
-        beams
-    )
+    handles: list[Any] = [Patch(color=_LIGHT, alpha=0.4, label="beams, each scaled to its peak")] * bool(beams)
     for zone, (colour, dashes) in zip(zones, styles, strict=True):
         label = f"{literal(zone.tag)} ({'stops' if zone.action == 'stop' else 'tags'})"
         handles.append(Line2D([], [], color=colour, linestyle=dashes, label=label))

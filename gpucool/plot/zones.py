@@ -19,9 +19,7 @@ def simple_zones(zone: Any, target: str) -> list[Any]:
 def landmarks(zones: list[Any], target: str) -> list[list[float]]:
     """For each axis, the finite places at which some zone ends."""
     parts = [x for zone in zones for x in simple_zones(zone, target)]
-    boxes = [
-        moved_box(x._pose.rotation, x._pose.shift, x._extent()) if x._pose else x._extent() for x in parts
-    ]
+    boxes = [moved_box(x._pose.rotation, x._pose.shift, x._extent()) if x._pose else x._extent() for x in parts]
     return [[end for ends in boxes for end in ends[axis].tolist() if np.isfinite(end)] for axis in range(3)]
 
 
@@ -52,9 +50,7 @@ def zone_1d(zone: Any, ax: Any, start: Any, stop: Any) -> Any:
     ends = np.where(np.arange(3)[:, None] == axis, view, view.mean(axis=1, keepdims=True)).T
     points, place, name = line(ends[0] if start is None else start, ends[1] if stop is None else stop, 2001)
     new, ax = ax is None, axes(ax)
-    ax.fill_between(
-        place, 0, 1, inside(zone, points), transform=ax.get_xaxis_transform(), color="C2", alpha=0.3
-    )
+    ax.fill_between(place, 0, 1, inside(zone, points), transform=ax.get_xaxis_transform(), color="C2", alpha=0.3)
     if new:
         label = f"{_prefix(zone) if len(name) == 1 else ''}{name} ({zone.unit})"
         ax.set(
@@ -66,9 +62,7 @@ def zone_1d(zone: Any, ax: Any, start: Any, stop: Any) -> Any:
     return ax
 
 
-def outline(
-    ax: Any, zone: Any, plane: Plane, ends: np.ndarray, cut: float, factor: float, **style: Any
-) -> Any:
+def outline(ax: Any, zone: Any, plane: Plane, ends: np.ndarray, cut: float, factor: float, **style: Any) -> Any:
     """Draw the boundary. Returns the coordinates as drawn and the mask."""
     across, up = grid_axes(ends, 500)
     mask = inside(zone, plane.points(across, up, cut)).astype(float)
@@ -95,13 +89,11 @@ def zone_3d(zone: Any, ax: Any, limits: Any) -> Any:
     # The boundary's cross-sections, in two families of planes.
     for plane in (Plane(0, 1, 2), Plane(1, 2, 0)):
         across, up = grid_axes(ends[[plane.across, plane.up]], 200)
-        for cut in np.linspace(*ends[plane.out], 25):
+        for cut in np.linspace(ends[plane.out, 0], ends[plane.out, 1], 25):
             mask = inside(zone, points := plane.points(across, up, cut)).astype(float)
             if np.ptp(mask):
                 coordinates = [mask if i == plane.out else points[..., i] for i in range(3)]
-                ax.contour(
-                    *coordinates, [0.5], zdir="xyz"[plane.out], offset=cut, colors="C2", linewidths=0.7
-                )
+                ax.contour(*coordinates, [0.5], zdir="xyz"[plane.out], offset=cut, colors="C2", linewidths=0.7)
     ax.set(title=literal(zone._title()), xlim=ends[0], ylim=ends[1], zlim=ends[2])
     label_3d(ax, zone.unit, _prefix(zone))
     return ax

@@ -52,9 +52,7 @@ class _Spell:
             status = first_failure(xp, model.stop_tests(xp, values[:3], values[3:]), ids[0])
             off_map = xp.zeros_like(status)
             if model.counted_maps:
-                off_map = xp.where(
-                    model.on_maps(xp, values[:3], float(job.t[0])) | (status != RUNNING), off_map, 1
-                )
+                off_map = xp.where(model.on_maps(xp, values[:3], float(job.t[0])) | (status != RUNNING), off_map, 1)
             values.append(xp.zeros_like(values[0]))
             if len(layout.values) > EXPOSURE:
                 # The dose that turns each atom dark is drawn once: it is exponentially distributed.
@@ -64,9 +62,7 @@ class _Spell:
             for i, row in enumerate(layout.values):
                 reals[row, :] = xp.astype(values[i], dtype)
                 if layout.lost:
-                    reals[layout.lost[i], :] = xp.astype(
-                        values[i] - xp.astype(reals[row, :], xp.float64), dtype
-                    )
+                    reals[layout.lost[i], :] = xp.astype(values[i] - xp.astype(reals[row, :], xp.float64), dtype)
         block.batches = [(reals, xp.stack([status, *ids, xp.zeros_like(status), off_map]))]
         block.moments = Moments.empty(len(job.saved)) if job.with_moments else None
         if job.saved[0] == 0:
@@ -110,9 +106,7 @@ class _Spell:
         if records.shape[0] and (self.kept or block.moments):
             valid = None
             if running < n:
-                ended = (
-                    job.device_saved[slot : slot + records.shape[0]][:, None, None] >= words[STEPS_DONE, :]
-                )
+                ended = job.device_saved[slot : slot + records.shape[0]][:, None, None] >= words[STEPS_DONE, :]
                 valid = (words[STATUS, :] == RUNNING) | ~ended
             self._record(slot, precise(self.xp, records[:, :6, :], records[:, 6:, :]), valid)
         if running and last == packing and last < job.steps:

@@ -16,17 +16,13 @@ from .simulator import RK4
 _SPEEDS = 64  # tried in each round; three rounds resolve 1 part in 250,000
 
 
-def force_map(
-    config: Configuration, *, t: float = 0.0, backend: str = "auto", **coordinates: Any
-) -> np.ndarray:
+def force_map(config: Configuration, *, t: float = 0.0, backend: str = "auto", **coordinates: Any) -> np.ndarray:
     """The mean force (*grid, 3), in N, at time `t` (s), as in `force_map(config, z=zs, vz=vzs, x=1e-3)`.
 
     Each of x, y, z (m) and vx, vy, vz (m/s) is 0, a number, or a 1D array. The arrays make the
     grid's axes, in the order given.
     """
-    values = {
-        checks.choice("coordinate", k, COORDINATES): checks.finite(k, x) for k, x in coordinates.items()
-    }
+    values = {checks.choice("coordinate", k, COORDINATES): checks.finite(k, x) for k, x in coordinates.items()}
     if many := [name for name, x in values.items() if x.ndim > 1]:
         raise InputError(f"{many[0]} must be a number or a 1D array; got shape {values[many[0]].shape}")
     axes = {name: x for name, x in values.items() if x.ndim}
@@ -73,15 +69,11 @@ def capture_velocity(
     radius = checks.number("radius", distance / 4 if radius is None else radius, "m", "positive")
     target = checks.vector("target", target, "m")
     if max_speed is None:  # what the strongest possible light force stops on the way in and out
-        max_speed = (
-            1.1 * math.sqrt(4 * distance * sum(x.highest_rate() * x.recoil for x in model.lines)) + 0.1
-        )
+        max_speed = 1.1 * math.sqrt(4 * distance * sum(x.highest_rate() * x.recoil for x in model.lines)) + 0.1
     max_speed = checks.number("max_speed", max_speed, "m/s", "positive")
 
     def states(speeds: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            np.broadcast_arrays(target - distance * units, speeds[..., None] * units), axis=-1
-        )
+        return np.concatenate(np.broadcast_arrays(target - distance * units, speeds[..., None] * units), axis=-1)
 
     low, width = np.zeros((len(units), 1)), max_speed / _SPEEDS
     step = step or simulator.safe_step(states(low + width * np.arange(1, _SPEEDS + 1)), duration)
@@ -97,9 +89,7 @@ def capture_velocity(
         else:
             captured = result.mask(tag)
         if attempt == 0 and captured[:, -1].any():
-            raise InputError(
-                f"max_speed must be above the capture velocity; got {max_speed:g} m/s, which is captured"
-            )
+            raise InputError(f"max_speed must be above the capture velocity; got {max_speed:g} m/s, which is captured")
         low, width = np.where(captured, speeds, low).max(axis=1, keepdims=True, initial=0), width / _SPEEDS
     return low.reshape(given.shape[:-1])[()]
 
@@ -136,12 +126,8 @@ def linearize(config: Configuration, t: float = 0.0) -> Centre:
     position = np.zeros(3)
     for _ in range(20):  # Newton's method; a 2D MOT's zero is a line, hence least squares
         gradient = np.nan_to_num(_jacobian(field, position, 1e-7, first))
-        position = np.clip(
-            position - np.linalg.lstsq(gradient, np.nan_to_num(field(position)), 1e-3)[0], -1, 1
-        )
-    at_zero = bool(
-        np.linalg.norm(field(position)) < 1e-6 * np.abs(gradient).max() and np.abs(position).max() < 0.02
-    )
+        position = np.clip(position - np.linalg.lstsq(gradient, np.nan_to_num(field(position)), 1e-3)[0], -1, 1)
+    at_zero = bool(np.linalg.norm(field(position)) < 1e-6 * np.abs(gradient).max() and np.abs(position).max() < 0.02)
     position = position if at_zero else np.zeros(3)
     if at_zero:
         model.magnetic_moment = 0.0  # a cusp has no frequency

@@ -128,13 +128,9 @@ class ObjectCollection:
         """The forces."""
         return self._objects[FORCE].values()
 
-    list_lasers, list_magnetic_fields, list_forces, list_zones = _for_each_kind(
-        "_list", "The tag of each {}."
-    )
+    list_lasers, list_magnetic_fields, list_forces, list_zones = _for_each_kind("_list", "The tag of each {}.")
     rm_laser, rm_magnetic_field, rm_force, rm_zone = _for_each_kind("rm_object", "Remove a {}.")
-    rm_all_lasers, rm_all_magnetic_fields, rm_all_forces, rm_all_zones = _for_each_kind(
-        "_clear", "Remove every {}."
-    )
+    rm_all_lasers, rm_all_magnetic_fields, rm_all_forces, rm_all_zones = _for_each_kind("_clear", "Remove every {}.")
     get_laser_copy, get_magnetic_field_copy, get_force_copy, get_zone_copy = _for_each_kind(
         "get_object_copy", "A copy of a {}, with the same tag."
     )

@@ -27,9 +27,7 @@ class Configuration(ObjectCollection):
     `saturation` is "per-beam", "per-component" (atomSmltr's), "two-level" or "rate-equation".
     """
 
-    def __init__(
-        self, object_list: Any = None, atom: Atom | None = None, *, saturation: str = "per-beam"
-    ) -> None:
+    def __init__(self, object_list: Any = None, atom: Atom | None = None, *, saturation: str = "per-beam") -> None:
         super().__init__()
         self._couplings: dict[tuple[str, str], Detuning] = {}  # by laser and transition
         self._dipole_traps: dict[str, DipoleTrap] = {}  # by laser
@@ -55,7 +53,7 @@ class Configuration(ObjectCollection):
         self._atom, self._couplings, self._dark_loss = atom, {}, {}
         self._dipole_traps = {tag: trap for tag, trap in self._dipole_traps.items() if tag not in tied}
         for force in self.get_all_forces():
-            force._act_on(atom and atom.mass)
+            force._act_on(atom.mass if atom else None)
 
     @property
     def saturation(self) -> str:
@@ -97,9 +95,7 @@ class Configuration(ObjectCollection):
     # Light
 
     def _laser_tag(self, laser: str | LaserBeam) -> str:
-        return checks.choice(
-            "laser tag", laser.tag if isinstance(laser, LaserBeam) else laser, self._objects[LASER]
-        )
+        return checks.choice("laser tag", laser.tag if isinstance(laser, LaserBeam) else laser, self._objects[LASER])
 
     def add_atomlight_coupling(
         self,
@@ -155,9 +151,7 @@ class Configuration(ObjectCollection):
         else:
             alpha = checks.number("polarizability", polarizability, "C m^2/V")
             if abs(alpha) > 1e-27:
-                raise InputError(
-                    f"polarizability must be in C m^2/V (1 atomic unit is 1.6488e-41); got {alpha:g}"
-                )
+                raise InputError(f"polarizability must be in C m^2/V (1 atomic unit is 1.6488e-41); got {alpha:g}")
             trap = DipoleTrap(None, alpha)
         self._dipole_traps[tag] = trap
 
@@ -198,9 +192,7 @@ class Configuration(ObjectCollection):
         """Whether states (..., 6), in m and m/s, are inside every zone with this action (...)."""
         checks.choice("action", action, IMPLEMENTED_ACTIONS)
         zones = [x for x in self._objects[ZONE].values() if x.action == action]
-        tests = over_points(
-            lambda xp, u: [True, *[x._contains(xp, u[:3], u[3:]) for x in zones]], pos_speed_vector, 6
-        )
+        tests = over_points(lambda xp, u: [True, *[x._contains(xp, u[:3], u[3:]) for x in zones]], pos_speed_vector, 6)
         return tests.all(axis=-1)
 
     # Printing and plotting
@@ -215,9 +207,7 @@ class Configuration(ObjectCollection):
                 text = f"{detuning / line.Gamma:.4g} Gamma (2 pi x {detuning / 2e6 / math.pi:.5g} MHz)"
             info.add_element(f"laser {laser.tag!r} on transition {line.tag!r}", text)
         for tag, trap in self._dipole_traps.items():
-            info.add_element(
-                f"laser {tag!r} as a dipole trap", trap.transition or f"{trap.polarizability} C m^2/V"
-            )
+            info.add_element(f"laser {tag!r} as a dipole trap", trap.transition or f"{trap.polarizability} C m^2/V")
         for tag, probability in self._dark_loss.items():
             info.add_element(f"dark loss on transition {tag!r}", f"{probability:g} per photon")
         if self._mF_gF:

@@ -31,9 +31,7 @@ class Comb:
     def __post_init__(self) -> None:
         lines = checks.finite("the detunings of a comb", self.detunings, "rad/s")
         if lines.ndim != 1 or not len(lines):
-            raise InputError(
-                f"the detunings of a comb must be a 1D array that is not empty; got shape {lines.shape}"
-            )
+            raise InputError(f"the detunings of a comb must be a 1D array that is not empty; got shape {lines.shape}")
         limits.enforce("comb lines", len(lines), limits.COMB_LINES)
         weights = np.ones(len(lines)) if self.weights is None else checks.finite("weights", self.weights)
         if weights.shape != lines.shape or weights.min() < 0 or not weights.any():

@@ -65,9 +65,7 @@ def reporter(progress: Any) -> Iterator[Callable[[float], None]]:
 @contextlib.contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C back, so that a checkpoint never sees half of a report."""
-    if threading.current_thread() is not threading.main_thread() or not callable(
-        signal.getsignal(signal.SIGINT)
-    ):
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
         yield
         return
     caught: list[Any] = []

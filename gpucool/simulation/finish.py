@@ -59,16 +59,12 @@ def tag_flags(xp: Namespace, model: Model, u: list[Array], status: Array, extra:
     unexplained = status >= FIRST_STOP
     for inside in tests:
         unexplained = unexplained & inside
-    tests = [
-        (x | (status == RUNNING)) & ~(unexplained & (status == FIRST_STOP + i)) for i, x in enumerate(tests)
-    ]
+    tests = [(x | (status == RUNNING)) & ~(unexplained & (status == FIRST_STOP + i)) for i, x in enumerate(tests)]
     given: list[tuple[Any, Array]] = [(NON_FINITE, ~finite), *extra.items()]
     given += [(LEFT_MAP, ~inside & finite) for inside in tests[len(model.stop_zones) :]]
     for zone in model.zones:
         if zone.in_tag or zone.out_tag:
-            inside = (
-                tests[model.stop_zones.index(zone)] if zone.action == "stop" else zone._contains(xp, r, v)
-            )
+            inside = tests[model.stop_zones.index(zone)] if zone.action == "stop" else zone._contains(xp, r, v)
             given += [(zone.in_tag, inside & finite), (zone.out_tag, ~inside & finite)]
     flags = dict.fromkeys(model.tags, xp.zeros_like(finite))
     for tag, mask in given:

@@ -32,10 +32,7 @@ class BeamTable:
         self._first = vars(self.beam._bind(np, 0.0))
         self._sizes = {k: np.size(x) for k, x in self._first.items() if isinstance(x, float | list)}
         self.rows = np.array(
-            [
-                np.hstack([detuning, *[getattr(x._bind(np, 0.0), k) for k in self._sizes]])
-                for x, detuning in couplings
-            ]
+            [np.hstack([detuning, *[getattr(x._bind(np, 0.0), k) for k in self._sizes]]) for x, detuning in couplings]
         )
 
     @staticmethod
@@ -77,9 +74,9 @@ class Line:
             )
         groups: dict[Hashable, list[tuple[LaserBeam, Detuning]]] = {}
         for coupling in couplings:
-            groups.setdefault(
-                BeamTable.key(*coupling) if len(couplings) > _MOST_UNROLLED else None, []
-            ).append(coupling)
+            groups.setdefault(BeamTable.key(*coupling) if len(couplings) > _MOST_UNROLLED else None, []).append(
+                coupling
+            )
         self.unrolled = [(beam, detuning, beam._profile_key()) for beam, detuning in groups.pop(None, [])]
         self.tables = [BeamTable(group) for group in groups.values()]
 
@@ -93,12 +90,8 @@ class Line:
             by_direction.setdefault(tuple(coupling[0].unit_vector.round(3)), []).append(coupling)
         spectra = []
         for couplings in by_direction.values():
-            combs = [
-                x if isinstance(x, Comb) else SimpleNamespace(**_ONE_LINE, offset=x) for _, x in couplings
-            ]
-            moving = len(combs) > 1 and any(
-                isinstance(x, Waveform) for c in combs for x in (c.offset, c.scale)
-            )
+            combs = [x if isinstance(x, Comb) else SimpleNamespace(**_ONE_LINE, offset=x) for _, x in couplings]
+            moving = len(combs) > 1 and any(isinstance(x, Waveform) for c in combs for x in (c.offset, c.scale))
             s0, detunings = [], []
             for (beam, _), comb in zip(couplings, combs, strict=True):
                 s0.append(beam._brightest() / self.transition.Isat * comb.weights / comb.weights.sum())
@@ -169,9 +162,7 @@ class Illumination:
             totals = self._each_drive(lambda d, drive, S: add(S, drive), [0.0] * line.saturation.channels)
             self._share = line.saturation.share(xp, totals)
 
-    def _drive(
-        self, beam: LaserBeam, p: SimpleNamespace, profile: Array, detuning: Any, key: Hashable
-    ) -> Vector:
+    def _drive(self, beam: LaserBeam, p: SimpleNamespace, profile: Array, detuning: Any, key: Hashable) -> Vector:
         xp, model = self.xp, self.line.saturation
         w = scattering.weights(self._axis.b, p.direction, p.e_real, p.e_imag, p.helicity)
         if model.own_axis or self.line.foreign:
@@ -197,9 +188,7 @@ class Illumination:
         transition = self.line.transition
 
         def rate(x: np.ndarray) -> np.ndarray:
-            return transition.get_scattering_rate(x[:, 0], x[:, 1], x[:, 3:], x[:, 2]) / (
-                transition.Gamma / 2
-            )
+            return transition.get_scattering_rate(x[:, 0], x[:, 1], x[:, 3:], x[:, 2]) / (transition.Gamma / 2)
 
         given = [a / self._per_intensity, self._axis.size, detuning / self._per_frequency, *w]
         return opaque(self.xp, f"{type(transition).__name__}.get_scattering_rate is NumPy code", rate, given)

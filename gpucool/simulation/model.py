@@ -68,14 +68,11 @@ class Model:
             self.lines.append(Line(tag, config.atom.trans[tag], beams, self.mass, config.saturation, loss))
         self.has_dark_loss = bool(config._dark_loss)
         self.dipole_traps = [
-            (lasers[tag], trap.shift(lasers[tag], config.atom.trans))
-            for tag, trap in config._dipole_traps.items()
+            (lasers[tag], trap.shift(lasers[tag], config.atom.trans)) for tag, trap in config._dipole_traps.items()
         ]
         self.magnetic_moment = traps.magnetic_moment(config._mF_gF)
         zone_tags = [tag for zone in self.zones for tag in (zone.in_tag, zone.out_tag) if tag]
-        own_tags = (
-            [NON_FINITE] + [LEFT_MAP] * bool(self.stop_maps + self.counted_maps) + [DARK] * self.has_dark_loss
-        )
+        own_tags = [NON_FINITE] + [LEFT_MAP] * bool(self.stop_maps + self.counted_maps) + [DARK] * self.has_dark_loss
         self.tags = list(dict.fromkeys(zone_tags + own_tags))
 
     def enclosure(self) -> np.ndarray:
@@ -97,23 +94,17 @@ class Model:
         config = self.config
         used = {laser for laser, _ in config._couplings} | set(config._dipole_traps)
         if idle := [tag for tag in config.objects[LASER] if tag not in used]:
-            warn(
-                f"laser {', '.join(map(repr, idle))} has no coupling, so it does nothing; use add_atomlight_coupling"
-            )
+            warn(f"laser {', '.join(map(repr, idle))} has no coupling, so it does nothing; use add_atomlight_coupling")
         for tag, trap in config._dipole_traps.items():
             beam = config.objects[LASER][tag]
             if beam.aperture or beam.dark_spot or getattr(beam, "order", 1) is None:
                 warn(f"dipole trap {tag!r} has a sharp edge, which exerts no force; use a soft profile")
             if (rate := trap.scattering_rate(beam, config.atom.trans)) > 1000:
-                warn(
-                    f"dipole trap {tag!r} is near resonance: it would scatter {rate:.2g} photons/s, which is left out"
-                )
+                warn(f"dipole trap {tag!r} is near resonance: it would scatter {rate:.2g} photons/s, which is left out")
 
     def beams(self) -> list[LaserBeam]:
         """Those that act on the atom."""
-        return [beam for line in self.lines for beam, _ in line.couplings] + [
-            beam for beam, _ in self.dipole_traps
-        ]
+        return [beam for line in self.lines for beam, _ in line.couplings] + [beam for beam, _ in self.dipole_traps]
 
     def waveforms(self) -> Iterator[Waveform]:
         for held in self.config.objects.values():
@@ -186,9 +177,7 @@ class Model:
 
     def stop_tests(self, xp: Namespace, r: Vector, v: Vector) -> list[Array]:
         """For each stop zone, then each map that stops atoms: whether they are still inside."""
-        return [x._contains(xp, r, v) for x in self.stop_zones] + [
-            x._covers(xp, r, 0.0) for x in self.stop_maps
-        ]
+        return [x._contains(xp, r, v) for x in self.stop_zones] + [x._covers(xp, r, 0.0) for x in self.stop_maps]
 
     def on_maps(self, xp: Namespace, r: Vector, t: Array) -> Array:
         """Whether atoms are within every map whose leavers are counted; True if there is none."""

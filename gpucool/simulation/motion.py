@@ -80,27 +80,21 @@ def first_failure(xp: Namespace, tests: list[Array], like: Array) -> Array:
 class Motion:
     def __init__(self, model: Model, method: Method, dtype: str) -> None:
         if method.custom and model.has_dark_loss:
-            raise InputError(
-                f"{method.name} takes its own steps, which know no dark state; remove the dark loss"
-            )
+            raise InputError(f"{method.name} takes its own steps, which know no dark state; remove the dark loss")
         self.model, self.method = model, method
         self.counted = [line for line in model.lines if line.tag in method.counted]
         self.smooth = [line for line in model.lines if line.tag not in method.counted]
         self.layout = Layout.of(model, dtype)
         self.step = Step(self._advance, self.layout.rows, WORDS, dtype, self.layout.recorded)
 
-    def _advance(
-        self, xp: Namespace, clock: Clock, reals: list[Array], words: list[Array]
-    ) -> tuple[Any, Any]:
+    def _advance(self, xp: Namespace, clock: Clock, reals: list[Array], words: list[Array]) -> tuple[Any, Any]:
         layout, model = self.layout, self.model
         values = [reals[row] for row in layout.values]
         dr, rest = self._change(xp, clock, values, words)
         changes = [broadcast(xp, x, values[0]) for x in (*dr, *rest)]
         for i, row in enumerate(layout.values):
             if layout.lost:
-                reals[row], reals[layout.lost[i]] = compensated_add(
-                    values[i], reals[layout.lost[i]], changes[i]
-                )
+                reals[row], reals[layout.lost[i]] = compensated_add(values[i], reals[layout.lost[i]], changes[i])
             else:
                 reals[row] = values[i] + changes[i]
         for row, change in zip(layout.changes, changes, strict=False):
@@ -140,9 +134,7 @@ class Motion:
             held = add(held, [*scale(dt**-0.5, kick), 0.0, 0.0])
 
         def at(fraction: float, r: Vector, v: Vector) -> Vector:
-            light = (
-                model.scattering(xp, r, v, time(fraction), bright, False, self.smooth) if fraction else first
-            )
+            light = model.scattering(xp, r, v, time(fraction), bright, False, self.smooth) if fraction else first
             a = add(held[:3], model.conservative(xp, r, time(fraction)), light.acceleration)
             return [*a, *add(held[3:], (light.photons, light.dark_loss))][: len(values) - 3]
 
@@ -155,9 +147,7 @@ class Motion:
         emitted = recoil.isotropic(xp, u[1], u[2])
         for light in self.model.light(xp, r, v, t, self.counted):
 
-            def pick(
-                d: Vector, rate: Array, carry: list[Array], span: Array = light.half_gamma * dt
-            ) -> list[Array]:
+            def pick(d: Vector, rate: Array, carry: list[Array], span: Array = light.half_gamma * dt) -> list[Array]:
                 end = carry[0] + rate * span
                 hit = xp.astype((u[0] > carry[0]) & (u[0] <= end), r[0].dtype)
                 return [end, *add(carry[1:], [hit, *scale(hit, d)])]

@@ -58,17 +58,13 @@ class Output:
         blocks = min(window, math.ceil(job.atoms / self.block_size))
         times = len(job.saved) * job.with_moments
         size = (2 * blocks + 4) * times * BYTES_PER_TIME + blocks * 400 * min(record_budget(job), 1 << 17)
-        memory.require(
-            size, f"the statistics at {len(job.saved):,} saved times", "Use save=n for every n-th time"
-        )
+        memory.require(size, f"the statistics at {len(job.saved):,} saved times", "Use save=n for every n-th time")
 
     def _allocate(self) -> dict[str, Any]:
         backend = self.job.engine.backend
         xp, device = (backend.xp, backend.device) if self.job.on_device else (np, None)
         if self.job.on_device and (size := sum(result_bytes(*self._dimensions()))) > backend.free_memory():
-            raise memory.refusal(
-                size, backend.free_memory(), "keeping the results on the GPU", "Pass a NumPy u0"
-            )
+            raise memory.refusal(size, backend.free_memory(), "keeping the results on the GPU", "Pass a NumPy u0")
         arrays = {}
         for name, (shape, dtype) in shapes(self.job).items():
             # Trajectories arrive time by time, so that is how they lie in memory.

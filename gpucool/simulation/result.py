@@ -128,9 +128,7 @@ class Result(SimRes):
     def _trajectories(self, atoms: int | None = None) -> Array:
         """(kept atoms, 6, times), or only the first few."""
         stored, count = self._arrays["y"], self._info.keep
-        count = min(
-            self.atoms, self.atoms if count is None else count, self.atoms if atoms is None else atoms
-        )
+        count = min(self.atoms, self.atoms if count is None else count, self.atoms if atoms is None else atoms)
         if count > stored.shape[0]:  # only the last time was saved, and y_last holds it
             last = self._arrays["y_last"][:count]
             xp = namespace_of(last)
@@ -152,9 +150,7 @@ class Result(SimRes):
         atoms = min(max(self.atoms, 1), _CHUNK)
         times = max(_CHUNK // atoms, 1)
         corners = ((i, j) for i in range(0, len(self.t), times) for j in range(0, self.atoms, atoms))
-        return _moments(
-            ((i, y[i : i + times, :, j : j + atoms], True) for i, j in corners), len(self.t)
-        ).statistics()
+        return _moments(((i, y[i : i + times, :, j : j + atoms], True) for i, j in corners), len(self.t)).statistics()
 
     count = property(lambda self: self._statistics["count"])
     mean = property(lambda self: self._statistics["mean"])
@@ -218,9 +214,7 @@ class Result(SimRes):
     def flux(self, tag: str) -> Estimate:
         """The atoms per second that end with a tag, and the binomial error of that."""
         if self._info.flux is None:
-            raise InputError(
-                "a flux needs an Oven or a Vapour that was given a pressure or a flux; this run had none"
-            )
+            raise InputError("a flux needs an Oven or a Vapour that was given a pressure or a flux; this run had none")
         share = self._share(tag, self._info.launched)
         return Estimate(share.value * self._info.flux, share.error * self._info.flux)
 
@@ -262,7 +256,7 @@ class Result(SimRes):
         shares = {tag: self._share(tag, self.atoms) for tag in tags}
 
         def plain(values: Any) -> Any:
-            return np.where(np.isfinite(values), values, None).tolist()
+            return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
         return {
             "atoms": self.atoms,

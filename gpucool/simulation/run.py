@@ -61,9 +61,7 @@ class Ensemble:
     @staticmethod
     def of(u0: Any, config: Configuration) -> "Ensemble":
         if isinstance(u0, Source):
-            return Ensemble(
-                (u0.atoms,), copy.deepcopy(u0), None, u0.atoms, u0.kept_flux(config._require_atom())
-            )
+            return Ensemble((u0.atoms,), copy.deepcopy(u0), None, u0.atoms, u0.kept_flux(config._require_atom()))
         states = check_states(u0.states if isinstance(u0, Survivors) else u0)
         flat = states.reshape(-1, 6)
         launched, flux = (u0.launched, u0.flux) if isinstance(u0, Survivors) else (flat.shape[0], None)
@@ -109,9 +107,7 @@ class Request:
         ensemble, t = Ensemble.of(u0, config), check_times(t)
         save, keep = check_save(save, keep)
         last = len(t) - 1
-        saved = np.append(
-            np.arange(0, 0 if save == "last" else last, 1 if isinstance(save, str) else save), last
-        )
+        saved = np.append(np.arange(0, 0 if save == "last" else last, 1 if isinstance(save, str) else save), last)
         keep = None if keep is None else min(keep, ensemble.atoms)
         request = Request(config, ensemble, t, save, keep, saved)
         require_memory(ensemble.atoms, request.kept, len(saved), 1 + 2 * len(config.list_zones()), streamed)
@@ -139,16 +135,12 @@ def _subdivided(engine: Engine, t: np.ndarray, saved: np.ndarray) -> tuple[np.nd
     return np.interp(np.arange(ends[-1] + 1), ends, t), ends[saved]
 
 
-def check_run(
-    engine: Engine, ensemble: Ensemble, t: np.ndarray, saved: np.ndarray, seed: int
-) -> tuple[Any, Any]:
+def check_run(engine: Engine, ensemble: Ensemble, t: np.ndarray, saved: np.ndarray, seed: int) -> tuple[Any, Any]:
     """Warn of an unsuitable step or method. Returns the times of the steps really taken, and the saved ones."""
     model, method = engine.model, engine.method
     if method.counted:
         t, saved = _subdivided(engine, t, saved)
-    memory.require(
-        len(t) * (96 + 48 * len(list(model.waveforms()))), f"a run of {len(t):,} steps", "Shorten it"
-    )
+    memory.require(len(t) * (96 + 48 * len(list(model.waveforms()))), f"a run of {len(t):,} steps", "Shorten it")
     safety.check_recoil(model, method)
     if not method.custom:
         safety.check_step(model, method, ensemble.sample(seed, model.mass), t)

@@ -1,5 +1,6 @@
 """The longest time step that a setup allows. These are estimates, made before the run from a few atoms."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -79,9 +80,7 @@ def _line_limits(
         slope = _slopes(size).T
         # The light itself can bring an atom to about the line's width, or to a blue beam's resonance.
         blue = max([0.0, *[x for _, x in line.couplings if isinstance(x, float)]])
-        gained = np.minimum(
-            (width + blue) / transition.k, line.recoil * transition.Gamma / 2 * s[lit] * duration
-        )
+        gained = np.minimum((width + blue) / transition.k, line.recoil * transition.Gamma / 2 * s[lit] * duration)
         sweep = np.abs((slope * v[lit]).sum(axis=1)) + np.linalg.norm(slope, axis=1) * gained
         rate = abs(transition._lande_factor) * MU_B / HBAR * np.nan_to_num(sweep / width).max()
         yield _limit(2 * phase, rate, f"the Zeeman shift sweeps through {name}")
@@ -97,9 +96,7 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
     for waveform in waveforms:
         yield Limit(waveform._longest_step(), "a ramp or modulation changes")
     for line in model.lines:
-        reason = (
-            f"transition {line.transition.tag!r} damps the motion and Doppler-shifts atoms through its line"
-        )
+        reason = f"transition {line.transition.tag!r} damps the motion and Doppler-shifts atoms through its line"
         yield _limit(phase, line.steepest_damping(), reason)
     for beam, shift in model.dipole_traps:
         rate = math.sqrt(4 * abs(shift) * beam._brightest() / model.mass) / beam._finest()
@@ -115,9 +112,7 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
     for t in np.linspace(start, end, 17 if waveforms else 1).tolist():
         pull = 0.0
         if model.forces or model.magnetic_moment or model.dipole_traps:
-            a = np.nan_to_num(
-                over_points(lambda xp, r, t=t: model.conservative(xp, r, t), _around(states[:64, :3]))
-            )
+            a = np.nan_to_num(over_points(functools.partial(model.conservative, t=t), _around(states[:64, :3])))
             pull = np.linalg.norm(a[0], axis=-1).max()
             # An atom right on the cusp of a quadrupole trap would ask for a step of zero.
             stiffness = np.linalg.norm(_slopes(a), axis=-1).max(axis=0) * a[0].any(axis=-1)

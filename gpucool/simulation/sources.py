@@ -101,9 +101,7 @@ class ThermalCloud(Source):
     temperature = PerAxis("K", "nonnegative")
     velocity = params.Vector("m/s")
 
-    def __init__(
-        self, atoms: int, *, size: Any, temperature: Any, velocity: Any = (0, 0, 0), **kwargs: Any
-    ) -> None:
+    def __init__(self, atoms: int, *, size: Any, temperature: Any, velocity: Any = (0, 0, 0), **kwargs: Any) -> None:
         super().__init__(atoms, **kwargs)
         self.size, self.temperature, self.velocity = size, temperature, velocity
 
@@ -174,9 +172,7 @@ class Effusive(Source):
 
     def _check_together(self, values: dict[str, Any]) -> None:
         if values.get("min_speed", 0) >= (values.get("max_speed") or math.inf):
-            raise InputError(
-                f"min_speed must be below max_speed; got {values['min_speed']} and {values['max_speed']}"
-            )
+            raise InputError(f"min_speed must be below max_speed; got {values['min_speed']} and {values['max_speed']}")
         if (values.get("max_angle") or 0) > math.pi / 2 + 1e-12:
             raise InputError(f"max_angle must be in rad, at most pi/2; got {values['max_angle']}")
         if values.get("pressure") and values.get("flux"):
@@ -191,9 +187,7 @@ class Effusive(Source):
 
     def _cuts(self, mass: float) -> tuple[float, float]:
         """In units of the energy k_B T."""
-        low, high = (
-            mass * v * v / (2 * K_B * self.temperature) for v in (self.min_speed, self.max_speed or math.inf)
-        )
+        low, high = (mass * v * v / (2 * K_B * self.temperature) for v in (self.min_speed, self.max_speed or math.inf))
         if not effusion.flux_between(low, high) > 1e-200:
             raise InputError(f"the cut in speed must keep some flux; got none at {self.temperature:g} K")
         return low, high
@@ -222,9 +216,7 @@ class Effusive(Source):
 
     def _velocity(self, xp: Namespace, u: list[Array], mass: float) -> Vector:
         """In a frame whose z is the normal."""
-        speed = xp.sqrt(
-            2 * K_B * self.temperature / mass * effusion.draw_flux_energy(xp, u[0], *self._cuts(mass))
-        )
+        speed = xp.sqrt(2 * K_B * self.temperature / mass * effusion.draw_flux_energy(xp, u[0], *self._cuts(mass)))
         sine, cosine = self._tilt(xp, u[1])
         return scale(speed, [*scale(sine, _on_circle(xp, u[2])), cosine])
 
@@ -310,9 +302,7 @@ class Vapour(Effusive):
     radius = Scalar("m", "positive", optional=True)
     half_size = PerAxis("m", "positive", optional=True)
 
-    def __init__(
-        self, atoms: int, *, radius: float | None = None, half_size: Any = None, **kwargs: Any
-    ) -> None:
+    def __init__(self, atoms: int, *, radius: float | None = None, half_size: Any = None, **kwargs: Any) -> None:
         super().__init__(atoms, **kwargs)
         self.radius, self.half_size = radius, half_size
         self._area()
@@ -340,8 +330,7 @@ class Vapour(Effusive):
         def by_face(normal: Array, first: Array, second: Array) -> list[Array]:
             turn = [normal, first, second]
             return [
-                xp.where(u[0] < ends[0], turn[i], xp.where(u[0] < ends[1], turn[i - 1], turn[i - 2]))
-                for i in range(3)
+                xp.where(u[0] < ends[0], turn[i], xp.where(u[0] < ends[1], turn[i - 1], turn[i - 2])) for i in range(3)
             ]
 
         r = map(times, scale(within, p.half_size), by_face(side, 2 * u[2] - 1, 2 * u[3] - 1))

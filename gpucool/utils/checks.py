@@ -117,9 +117,7 @@ def increasing(name: str, value: Any, unit: str = "", least: int = 2) -> np.ndar
     rising = result[1:] > result[:-1]
     if not rising.all():
         i = int(rising.argmin())
-        raise InputError(
-            f"{name} must increase strictly; got {result[i]} then {result[i + 1]} at index {i + 1}"
-        )
+        raise InputError(f"{name} must increase strictly; got {result[i]} then {result[i + 1]} at index {i + 1}")
     return result
 
 

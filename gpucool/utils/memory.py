@@ -10,13 +10,10 @@ _ALWAYS_FITS = 1 << 25  # below this, asking the system costs more than it is wo
 
 
 def size_text(size: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if size < 999.5:
-            break
-        size /= 1000
-    else:
-        unit = "PB"
-    return f"{size:.3g} {unit}"
+    units = ["bytes", "kB", "MB", "GB", "TB", "PB"]
+    while size >= 999.5 and len(units) > 1:
+        size, units = size / 1000, units[1:]
+    return f"{size:.3g} {units[0]}"
 
 
 def available() -> int:

@@ -31,7 +31,21 @@ def _build(text):
     library = folder / f"{hashlib.sha256(text.encode()).hexdigest()}.so"
     if not library.exists():
         scratch = library.with_suffix(f".{os.getpid()}")
-        command = [COMPILER, "-std=c++17", "-O0", "-shared", "-fPIC", "-nostdlib", "-x", "c++", "-", "-o", scratch, "-lm", "-lc"]
+        command = [
+            COMPILER,
+            "-std=c++17",
+            "-O0",
+            "-shared",
+            "-fPIC",
+            "-nostdlib",
+            "-x",
+            "c++",
+            "-",
+            "-o",
+            scratch,
+            "-lm",
+            "-lc",
+        ]
         subprocess.run(command, input=text, text=True, check=True)
         scratch.replace(library)
     return ctypes.CDLL(str(library)).launch
@@ -47,7 +61,13 @@ class HostKernel:
         self.kinds = [re.sub(r"const |__restrict__|\w+$", "", x.strip()).strip() for x in match[2].split(",")]
         real = {"float": np.float32, "double": np.float64}[re.search(r"typedef (\w+) real;", code)[1]]
         constants = np.dtype([("at", real, (int(re.search(r"real at\[(\d+)\]", code)[1]),))])
-        self.types = {"real": real, "u32": np.uint32, "int": np.int32, "long long": np.int64, "Constants": constants}
+        self.types = {
+            "real": real,
+            "u32": np.uint32,
+            "int": np.int32,
+            "long long": np.int64,
+            "Constants": constants,
+        }
         casts = [f"({x})a[{i}]" if x.endswith("*") else f"*({x}*)a[{i}]" for i, x in enumerate(self.kinds)]
         self.text = _HEADER + code + _LAUNCHER.format(name=name, arguments=", ".join(casts))
 

@@ -20,9 +20,13 @@ def from_case(case, saturation):
     line = case["atom"]
     atom = gc.Atom(line["mass"], "reference")
     atom.add_transition(gc.J0J1Transition(line["wavelength"], line["Gamma"], line["lande_factor"], "main"))
-    config = gc.Configuration([getattr(gc, x["class"])(**x["args"]) for x in case["fields"]], atom, saturation=saturation)
+    config = gc.Configuration(
+        [getattr(gc, x["class"])(**x["args"]) for x in case["fields"]], atom, saturation=saturation
+    )
     for i, beam in enumerate(case["beams"]):
-        config += getattr(gc, beam["class"])(**beam["args"], polarization=gc.Vector(beam["polarization_vector"]), tag=str(i))
+        config += getattr(gc, beam["class"])(
+            **beam["args"], polarization=gc.Vector(beam["polarization_vector"]), tag=str(i)
+        )
         config.add_atomlight_coupling(str(i), "main", beam["detuning"])
     return config
 
@@ -36,7 +40,9 @@ def plane_waves(directions, s0, detuning=-0.5, atom=None, line="main", polarizat
         beam.polarization = polarization or gc.Vertical()
         beam.set_power_from_I(s0 * transition.Isat)
         config += beam
-        config.add_atomlight_coupling(beam, line, detuning * transition.Gamma if isinstance(detuning, int | float) else detuning)
+        config.add_atomlight_coupling(
+            beam, line, detuning * transition.Gamma if isinstance(detuning, int | float) else detuning
+        )
     return config
 
 

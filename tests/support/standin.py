@@ -115,7 +115,20 @@ def _operator(name):
     return method
 
 
-for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor", "lshift", "rshift"):
+for _name in (
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "and",
+    "or",
+    "xor",
+    "lshift",
+    "rshift",
+):
     setattr(ndarray, f"__{_name}__", _operator(f"__{_name}__"))
     setattr(ndarray, f"__r{_name}__", _operator(f"__r{_name}__"))
 for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"):
@@ -130,7 +143,11 @@ class _Namespace:
             raise AttributeError(name)
         check_real("array_api_compat.cupy", name)
         value = getattr(np, name)
-        return _on_device(value, "array_api_compat.cupy", name) if callable(value) and not isinstance(value, type) else value
+        return (
+            _on_device(value, "array_api_compat.cupy", name)
+            if callable(value) and not isinstance(value, type)
+            else value
+        )
 
     def asarray(self, value, **options):
         check_real("array_api_compat.cupy", "asarray", tuple(options))
@@ -177,7 +194,8 @@ cupy = SimpleNamespace(
     RawKernel=RawKernel,
     get_default_memory_pool=_listed("get_default_memory_pool", _pool),
     cuda=SimpleNamespace(
-        Device=Device, runtime=SimpleNamespace(**{k: _listed(f"cuda.runtime.{k}", x) for k, x in _RUNTIME.items()})
+        Device=Device,
+        runtime=SimpleNamespace(**{k: _listed(f"cuda.runtime.{k}", x) for k, x in _RUNTIME.items()}),
     ),
 )
 

@@ -37,9 +37,7 @@ _INTEGER_OPS = {
     "equal": "icmp eq",
     "not_equal": "icmp ne",
 }
-_INTRINSICS = {"abs": "fabs", "round": "rint"} | {
-    name: name for name in ("sqrt", "floor", "ceil", "trunc", "copysign")
-}
+_INTRINSICS = {"abs": "fabs", "round": "rint"} | {name: name for name in ("sqrt", "floor", "ceil", "trunc", "copysign")}
 
 
 def _indices(values: Iterable[int], kind: str = "i32") -> str:
@@ -182,9 +180,7 @@ class _Emitter:
         whole, parts = self.value(node.args[0]), []
         for start in range(0, self.lanes, size):
             part = self.shuffle(whole, "poison", self.lanes, range(start, start + size))
-            parts.append(
-                self.call(register, function, [(register, part), (register, part), (f"i{size}", "-1")])
-            )
+            parts.append(self.call(register, function, [(register, part), (register, part), (f"i{size}", "-1")]))
         return self.join(parts, size)
 
     op_rsqrt14 = op_rcp14
@@ -269,9 +265,7 @@ class _Emitter:
         text: dict[str, object] = {}
         text["enter"], text["leave"] = self.control_word()
 
-        self.put(
-            f"icmp slt {_indices(range(self.lanes), 'i64')}, {self.splat(U64, '%remaining')}", "%present"
-        )
+        self.put(f"icmp slt {_indices(range(self.lanes), 'i64')}, {self.splat(U64, '%remaining')}", "%present")
         loaded = [self.access(x) for x in states]
         self.put(f"icmp eq {self.vector[U32]} {loaded[status]}, zeroinitializer", "%start.clear")
         text["load"] = self.flush()

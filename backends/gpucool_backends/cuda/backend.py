@@ -97,9 +97,7 @@ class CudaKernel(Kernel):
         if n:  # a grid of 0 would become 1
             tables = (*self._constants, *schedule.tables, *self._tables)
             scalars = (np.int32(first), np.int32(last), *map(np.uint32, key))
-            self._function(
-                (-(-n // THREADS),), (THREADS,), (reals, words, records, np.int64(n), *tables, *scalars)
-            )
+            self._function((-(-n // THREADS),), (THREADS,), (reals, words, records, np.int64(n), *tables, *scalars))
         return reals, words, records
 
 

@@ -118,9 +118,7 @@ class Graph:
             self.nodes.append(node)
         return node
 
-    def host(
-        self, op: str, args: Sequence[Node], dtype: str, attr: Any, domain: Any, key: Hashable = None
-    ) -> Node:
+    def host(self, op: str, args: Sequence[Node], dtype: str, attr: Any, domain: Any, key: Hashable = None) -> Node:
         node = self.make(op, args, dtype, attr, key)
         node.host, node.domain = True, domain
         node.loop = domain if isinstance(domain, Loop) else None

@@ -128,9 +128,7 @@ class Tracer:
         whole = graph.make("loop", (), REAL, loop)
         return [
             start if update is carried else graph.make("result", (whole,), REAL, i)
-            for i, (start, carried, update) in enumerate(
-                zip(loop.starts, loop.carries, loop.updates, strict=True)
-            )
+            for i, (start, carried, update) in enumerate(zip(loop.starts, loop.carries, loop.updates, strict=True))
         ]
 
     def lookup(self, table: Table, row: Any, rows: int, like: Node) -> list[Node]:

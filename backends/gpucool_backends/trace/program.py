@@ -111,8 +111,6 @@ class Program:
         chunk = 1 << 16
         for start in range(0, len(table), chunk):
             times = t[start : start + chunk + 1]
-            for i, values in enumerate(
-                _evaluate(self.columns[CLOCK], {"t": times[:-1], "dt": np.diff(times)})
-            ):
+            for i, values in enumerate(_evaluate(self.columns[CLOCK], {"t": times[:-1], "dt": np.diff(times)})):
                 table[start : start + chunk, i] = self._cast(values)
         return table

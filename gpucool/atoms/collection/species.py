@@ -50,9 +50,7 @@ LINES = {
     },
     "Ca": {"main": Line(422.7918, 34.6, 1.0, "ARC; a lifetime of 4.6 ns (secondary source); LS coupling")},
     "Mg": {"main": Line(285.2964, 78.1, 1.0, "RIMS database; LS coupling")},
-    "Cd": {
-        "main": Line(228.8724, 99.5, 1.0, "RIMS database; Hofsaess et al., arXiv:2210.11425; LS coupling")
-    },
+    "Cd": {"main": Line(228.8724, 99.5, 1.0, "RIMS database; Hofsaess et al., arXiv:2210.11425; LS coupling")},
     "Rb": {"main": Line(780.2412, 38.11 / (2 * math.pi), 1.0, "Weill, Bertoldi and Dareau: 38.11e6 rad/s")},
     "Cs": {"main": Line(852.3473, 5.2345, 1.0, "PyLCP")},
     "Na": {"main": Line(589.1583, 9.7946, 1.0, "PyLCP")},

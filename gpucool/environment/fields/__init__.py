@@ -2,6 +2,9 @@
 
 from .force import ConstantForce, Force, GradientForce, Gravity
 from .magnetic import (
+    AntiHelmholtzPair,
+    CurrentLoop,
+    HelmholtzPair,
     InterpMag1D1D,
     InterpMag1D3D,
     InterpMag3D3D,
@@ -15,11 +18,8 @@ from .magnetic import (
     MagneticQuadrupoleX,
     MagneticQuadrupoleY,
     MagneticQuadrupoleZ,
-    AntiHelmholtzPair,
-    CurrentLoop,
-    HelmholtzPair,
-    Solenoid,
     MagpylibWrapper,
+    Solenoid,
 )
 
 __all__ = [

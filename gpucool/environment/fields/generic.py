@@ -64,9 +64,7 @@ class BaseQuadrupoleField(Field):
     strong_axis = Direction()
     slope = Scalar("{}/m", varies=True)
 
-    def __init__(
-        self, origin: Any, strong_axis: Any, slope: float | Waveform, tag: str | None = None
-    ) -> None:
+    def __init__(self, origin: Any, strong_axis: Any, slope: float | Waveform, tag: str | None = None) -> None:
         super().__init__(tag)
         self.origin, self.strong_axis, self.slope = origin, strong_axis, slope
 

@@ -61,9 +61,7 @@ class InterpolatedField(Field):
         """Replace the data. The shapes and units are the constructor's."""
         given = [data_position] if self._axes == 1 else data_position
         if not isinstance(given, Sequence | np.ndarray) or len(given) != self._axes:
-            raise InputTypeError(
-                f"data_position must be {self._axes} 1D axes; got {checks.show(data_position)}"
-            )
+            raise InputTypeError(f"data_position must be {self._axes} 1D axes; got {checks.show(data_position)}")
         names = ["data_position"] if self._axes == 1 else [f"data_position[{i}]" for i in range(self._axes)]
         axes, orders = zip(*map(_ascending, names, given), strict=True)
         shape = tuple(map(len, axes))
@@ -71,9 +69,7 @@ class InterpolatedField(Field):
         memory.require(32 * np.prod(shape, dtype=float), f"a map of shape {shape}", "Use a coarser grid")
         values = checks.finite("data_field", data_field, self.unit)
         if values.shape != shape + self._tail:
-            raise InputError(
-                f"data_field must have shape {shape + self._tail} to match the grid; got {values.shape}"
-            )
+            raise InputError(f"data_field must have shape {shape + self._tail} to match the grid; got {values.shape}")
         self._grid, self._known = Grid(axes, values.reshape(*shape, -1)[orders]), None
         self._changed()
 
@@ -121,9 +117,7 @@ class InterpolatedField(Field):
         info = super().gen_infostring_obj()
         info.add_section("Map")
         for i, axis in enumerate(self._grid.axes):
-            info.add_element(
-                f"axis {i}", f"{len(axis.nodes)} nodes from {axis.nodes[0]:g} to {axis.nodes[-1]:g} m"
-            )
+            info.add_element(f"axis {i}", f"{len(axis.nodes)} nodes from {axis.nodes[0]:g} to {axis.nodes[-1]:g} m")
         if self._known:
             info.add_element("nodes without data", int((self._known.values == 0).sum()))
         return info
@@ -164,7 +158,7 @@ class InterpolatedField1D3D(InterpolatedField):
 
 
 class InterpolatedField1D1D(InterpolatedField1D3D):
-    """`data_field` (n,) along `field_direction`, at distances `data_position` (n,), in m, along `position_direction`."""
+    """One component, `data_field` (n,), along `field_direction`."""
 
     field_direction = Direction()
     _tail = ()

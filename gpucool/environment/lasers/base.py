@@ -80,9 +80,7 @@ class LaserBeam(EnvObject):
     waist_position = params.Vector("m", varies=True, geometry=True)
     direction = _BeamDirection()
     polarization = Param(
-        lambda name, x: copy.copy(
-            checks.instance(name, x, Polarization, "a Polarization such as CircularLeft()")
-        )
+        lambda name, x: copy.copy(checks.instance(name, x, Polarization, "a Polarization such as CircularLeft()"))
     )
     aperture = Scalar("m", "positive", geometry=True, optional=True)
     dark_spot = Scalar("m", "positive", geometry=True, optional=True)
@@ -109,9 +107,7 @@ class LaserBeam(EnvObject):
 
     def _check_together(self, values: dict[str, Any]) -> None:
         if (values.get("dark_spot") or 0) >= (values.get("aperture") or math.inf):
-            raise InputError(
-                f"dark_spot must be below aperture; got {values['dark_spot']} and {values['aperture']} m"
-            )
+            raise InputError(f"dark_spot must be below aperture; got {values['dark_spot']} and {values['aperture']} m")
 
     def _peak(self, p: SimpleNamespace) -> Array:
         """The intensity per watt where `_shape` is 1, in 1/m^2."""
@@ -162,9 +158,7 @@ class LaserBeam(EnvObject):
     def _derive(self, xp: Namespace, bound: SimpleNamespace) -> None:
         bound.x_axis, bound.y_axis = (bind_direction(xp, axis) for axis in self._profile_axes())
         bound.direction = bind_direction(xp, self._frame[2])
-        bound.e_real, bound.e_imag = (
-            bind_direction(xp, e @ self._frame[:2]) for e in self.polarization._ellipse()
-        )
+        bound.e_real, bound.e_imag = (bind_direction(xp, e @ self._frame[:2]) for e in self.polarization._ellipse())
         bound.helicity = structural(xp, float(self.polarization.vector[2]), "helicity")
 
     def _is_foreign(self) -> bool:
@@ -249,7 +243,7 @@ class LaserBeam(EnvObject):
             return id(self)
         values = self._values() | {"direction": max(tuple(self._frame[2]), tuple(-self._frame[2]))}
         shaping = [x for name, x in values.items() if name not in ("tag", "power", "polarization")]
-        return self.__class__, *[tuple(x) if isinstance(x, np.ndarray) else x for x in shaping]
+        return self._kind, *[tuple(x) if isinstance(x, np.ndarray) else x for x in shaping]
 
     # Frames and motion
 

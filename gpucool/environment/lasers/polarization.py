@@ -81,9 +81,7 @@ class Polarization(Printable):
         info.add_section("Polarization")
         info.add_element("vector", np.round(self.vector, 4).tolist())
         for target in "VHRL":
-            info.add_element(
-                f"share of {target}", f"{self.get_polarization_vector_projection_norm(target):.3f}"
-            )
+            info.add_element(f"share of {target}", f"{self.get_polarization_vector_projection_norm(target):.3f}")
         return info
 
     def __repr__(self) -> str:

@@ -101,9 +101,7 @@ class FunctionLaserBeam(LaserBeam):
         power = (values * rho).mean(axis=1) * (2 * math.pi * reach / rings)
         if not (np.isfinite(values).all() and values.min() >= 0 and power.sum() > 0):
             got = f"values from {values.min():g} to {values.max():g}"
-            raise InputError(
-                f"the function of {self.tag!r} must be finite, not negative and not all 0; got {got}"
-            )
+            raise InputError(f"the function of {self.tag!r} must be finite, not negative and not all 0; got {got}")
         if (outer := power[-rings // 8 :].sum() / power.sum()) > 1e-3:
             raise InputError(
                 f"the light of {self.tag!r} must lie within 8 waists ({reach:g} m) of its axis; "

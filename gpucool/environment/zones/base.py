@@ -27,9 +27,7 @@ def everywhere() -> np.ndarray:
 
 def _atom_tag(name: str, value: Any) -> str:
     if checks.text(name, value) in RESERVED_TAGS:
-        raise InputError(
-            f"{name} must not be one of {RESERVED_TAGS}, which a run gives itself; got {value!r}"
-        )
+        raise InputError(f"{name} must not be one of {RESERVED_TAGS}, which a run gives itself; got {value!r}")
     return value
 
 
@@ -103,9 +101,7 @@ class Zone(EnvObject):
         """A box (3, 2), in the lab, outside which no atom's position is in the zone."""
         if self.inverted or self.target != "position":
             return everywhere()
-        return (
-            moved_box(self._pose.rotation, self._pose.shift, self._extent()) if self._pose else self._extent()
-        )
+        return moved_box(self._pose.rotation, self._pose.shift, self._extent()) if self._pose else self._extent()
 
     def _crossing_rate(self, v: np.ndarray) -> np.ndarray:
         if self.target != "position":
@@ -155,9 +151,7 @@ class Zone(EnvObject):
 
         return zone_1d(self, ax, start, stop)
 
-    def plot2D(
-        self, ax: Any = None, plane: str = "XY", *, limits: Any = None, cut: float | None = None
-    ) -> Any:
+    def plot2D(self, ax: Any = None, plane: str = "XY", *, limits: Any = None, cut: float | None = None) -> Any:
         """Shade the inside in a plane at height `cut`, within `limits` (4,). Returns the axes."""
         from ...plot.zones import zone_2d
 
@@ -172,6 +166,4 @@ class Zone(EnvObject):
 
 def check_order(values: dict[str, Any], low: str, high: str) -> None:
     if values.get(low, -math.inf) > values.get(high, math.inf):
-        raise InputError(
-            f"{low} must not be above {high}; got {low} = {values[low]:g} and {high} = {values[high]:g}"
-        )
+        raise InputError(f"{low} must not be above {high}; got {low} = {values[low]:g} and {high} = {values[high]:g}")

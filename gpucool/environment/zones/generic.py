@@ -66,9 +66,7 @@ class ZoneCollection(Zone):
 
     def add_zone(self, zone: Zone) -> None:
         """Add a copy of a zone."""
-        count, depth = checks.instance(
-            "a zone can only be combined with a zone, so the other", zone, Zone
-        )._size()
+        count, depth = checks.instance("a zone can only be combined with a zone, so the other", zone, Zone)._size()
         limits.enforce("levels of zone nesting", depth + 1, limits.ZONE_NESTING)
         limits.enforce("zones", count + self._size()[0], limits.ZONES)
         self._zones.append(copy.deepcopy(zone))
@@ -81,9 +79,7 @@ class ZoneCollection(Zone):
 
     def __iadd__(self, object: Any) -> Self:
         merges = type(object) is type(self) and object.logic == self.logic and not object.inverted
-        for zone in (
-            list(object.zones) if merges else object if isinstance(object, list | tuple) else [object]
-        ):
+        for zone in list(object.zones) if merges else object if isinstance(object, list | tuple) else [object]:
             self.add_zone(zone)
         return self
 
@@ -177,9 +173,7 @@ class SuperZone(ZoneCollection):
     @target.setter
     def target(self, value: str | None) -> None:
         if value is not None:
-            raise InputError(
-                f"a SuperZone's members keep their own targets, so its own must be None; got {value!r}"
-            )
+            raise InputError(f"a SuperZone's members keep their own targets, so its own must be None; got {value!r}")
 
     def add_zones(self, zones: Any) -> None:
         """Add copies of a zone or of a list of zones."""

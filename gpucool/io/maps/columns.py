@@ -47,9 +47,7 @@ def _index(wanted: Any, columns: list[Column], width: int) -> int:
     if not isinstance(wanted, str):
         return checks.integer("a column's index", wanted, 0, width - 1)
     found = [i for i, x in enumerate(columns) if wanted in (x.text, x.name)]
-    found = found or [
-        i for i, x in enumerate(columns) if wanted.casefold() in (x.text.casefold(), x.name.casefold())
-    ]
+    found = found or [i for i, x in enumerate(columns) if wanted.casefold() in (x.text.casefold(), x.name.casefold())]
     if len(found) > 1:
         raise InputError(f"columns {found} are all called {wanted!r}; pick one by its index")
     if not found:
@@ -59,15 +57,11 @@ def _index(wanted: Any, columns: list[Column], width: int) -> int:
 
 def _picked(wanted: Any, columns: list[Column], width: int) -> dict[str, int]:
     if isinstance(wanted, Mapping):
-        roles = [
-            _ROLES.get(str(x).lower()) or checks.choice("role of a column", x, _ROLES.values())
-            for x in wanted
-        ]
+        roles = [_ROLES.get(str(x).lower()) or checks.choice("role of a column", x, _ROLES.values()) for x in wanted]
         return {role: _index(x, columns, width) for role, x in zip(roles, wanted.values(), strict=True)}
-    indices = [
-        _index(x, columns, width)
-        for x in checks.instance("columns", wanted, list | tuple, "a list or a dict")
-    ]  # type: ignore[arg-type,var-annotated]
+    if not isinstance(wanted, list | tuple):
+        raise InputError(f"columns must be a list or a dict; got {checks.show(wanted)}")
+    indices = [_index(x, columns, width) for x in wanted]
     named = [role_of(columns[i].name) if columns else None for i in indices]
     if len(indices) == 2:
         place, value = named
@@ -93,9 +87,7 @@ def _recognised(columns: list[Column], pattern: str) -> dict[str, int]:
     places, values = [x for x in roles if x in COORDINATES], [x for x in roles if x in COMPONENTS]
     for i in others if columns and not values else ():
         if re.fullmatch(r"(re)?[hejda][xyzr](re|im)?|normb|bnorm|bmod|magb|absb", _simple(columns[i].name)):
-            raise InputError(
-                f"expected the components of B; got the column {columns[i].text!r}. If it is, {_OPTION}"
-            )
+            raise InputError(f"expected the components of B; got the column {columns[i].text!r}. If it is, {_OPTION}")
     if not named and len(numeric) in _BY_COUNT:
         return dict(zip(_BY_COUNT[len(numeric)], numeric, strict=True))
     if len(numeric) == 2 and others:
@@ -135,9 +127,7 @@ def factor(option: str, stated: str | None, given: Any, si: str) -> float:
         units.parse_unit(stated)
     except InputError:
         if from_caller is None:
-            raise InputError(
-                f"the file states the unknown unit {checks.show(stated)}; give {option}="
-            ) from None
+            raise InputError(f"the file states the unknown unit {checks.show(stated)}; give {option}=") from None
         return from_caller
     from_file = _to_si("a position column" if si == "m" else "a column of the static field B", stated, si)
     if from_caller is not None and abs(from_caller / from_file - 1) > 1e-9:

@@ -17,9 +17,7 @@ _LEAST_FILL = 0.2
 
 
 def _nodes(values: np.ndarray, noise: float) -> np.ndarray:
-    distinct = np.unique(
-        np.concatenate([np.unique(values[i : i + 65536]) for i in range(0, len(values), 65536)])
-    )
+    distinct = np.unique(np.concatenate([np.unique(values[i : i + 65536]) for i in range(0, len(values), 65536)]))
     return distinct[np.diff(distinct, prepend=-math.inf) > max(_SAME_NODE * np.ptp(distinct), noise)]
 
 
@@ -52,9 +50,7 @@ def _on_grid(axes: list[np.ndarray], places: list[np.ndarray], parts: list[np.nd
     return values.reshape(*shape, -1)
 
 
-def with_holes(
-    kind: Any, axes: list[np.ndarray], values: np.ndarray, name: str, **options: Any
-) -> InterpolatedField:
+def with_holes(kind: Any, axes: list[np.ndarray], values: np.ndarray, name: str, **options: Any) -> InterpolatedField:
     """A map in which nodes that are not finite count as outside, and take their nearest neighbour's field."""
     known = np.isfinite(values).all(axis=-1)
     if known.all():
@@ -72,13 +68,9 @@ def with_holes(
     return field
 
 
-def _line(
-    role: str, nodes: np.ndarray, values: np.ndarray, parts: list[str], options: Any
-) -> InterpolatedField:
+def _line(role: str, nodes: np.ndarray, values: np.ndarray, parts: list[str], options: Any) -> InterpolatedField:
     if not (finite := np.isfinite(values).all(axis=-1)).all():
-        raise InputError(
-            f"expected a finite field all along the line; got NaN at {nodes[finite.argmin()]:g} m"
-        )
+        raise InputError(f"expected a finite field all along the line; got NaN at {nodes[finite.argmin()]:g} m")
     along = options.pop("axis", None)
     if role in _UNIT_VECTORS and along is None:
         along = _UNIT_VECTORS[role]
@@ -98,9 +90,7 @@ def from_rows(data: dict[str, np.ndarray], name: str, options: dict[str, Any]) -
     places = {role: checks.finite(f"column {role}", data[role]) for role in COORDINATES if role in data}
     parts = [role for role in COMPONENTS if role in data]
     if not places or not parts or len(data[parts[0]]) < 2:
-        raise InputError(
-            f"expected at least two rows of a position and a field; got the columns {list(data)}"
-        )
+        raise InputError(f"expected at least two rows of a position and a field; got the columns {list(data)}")
     noise = 1e-9 * max(np.abs(x).max() for x in places.values())
     axes = {role: nodes for role, x in places.items() if len(nodes := _nodes(x, noise)) > 1}
     if len(axes) == 1:  # a line's steps may be very uneven

@@ -14,9 +14,7 @@ _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_,]\s*|\s+)(\S+)")
 _WORD_WITH_UNIT = re.compile(r"[^\s\[(]+(?:\s*[\[(][^\])]*[\])])*(?:\s*@\s*\S+)?")
 _OPERA_COLUMN = re.compile(r"\s*\d+\s+([A-Za-z]\S*)\s*(\[.*\])?\s*")
 # Headers use any letter case. Nobody's map is in megametres or megatesla.
-_SPELLED = {
-    x.lower(): x for x in ("m", "cm", "mm", "um", "nm", "T", "mT", "uT", "nT", "G", "mG", "kG", "A/m", "V/m")
-}
+_SPELLED = {x.lower(): x for x in ("m", "cm", "mm", "um", "nm", "T", "mT", "uT", "nT", "G", "mG", "kG", "A/m", "V/m")}
 _SPELLED |= {
     "in": "inch",
     "gs": "G",
@@ -50,11 +48,7 @@ def column(text: str) -> Column:
     if match and match[1].lower() not in ("re", "im", "real", "imag", "abs"):
         return Column(text, match[1], unit_text(match[2]) or None)
     match = _SUFFIXED.fullmatch(bare)
-    return (
-        Column(text, match[1], unit_text(match[2]))
-        if match and _is_unit(match[2])
-        else Column(text, bare, None)
-    )
+    return Column(text, match[1], unit_text(match[2])) if match and _is_unit(match[2]) else Column(text, bare, None)
 
 
 @dataclass
@@ -103,11 +97,7 @@ def _ansys(text: str) -> Header | None:
     if not kind:
         return None
     name = kind[3].strip()
-    if (
-        kind[1]
-        or kind[2].lower() == "scalar"
-        or re.search(r"(?<![a-z])[HEJD](_?[xyz]|_vector)?(?![a-z])", name, re.I)
-    ):
+    if kind[1] or kind[2].lower() == "scalar" or re.search(r"(?<![a-z])[HEJD](_?[xyz]|_vector)?(?![a-z])", name, re.I):
         raise InputError(f"expected a static vector field B; got {kind[0].strip()[:100]}")
     if re.search(r"\b(phi|theta|rho)\b", text, re.IGNORECASE):
         raise InputError("expected a Cartesian grid; got a cylindrical or spherical one. Export X, Y, Z")
@@ -131,9 +121,7 @@ def read_header(table: TextTable) -> Header:
     if header := _opera(lines, table) or _ansys(text):
         return header
     header = Header()
-    candidates = [
-        names for line in lines[-3:] if ":" not in line.split("(")[0] and (names := _names(line, table))
-    ]
+    candidates = [names for line in lines[-3:] if ":" not in line.split("(")[0] and (names := _names(line, table))]
     if candidates and all(_is_unit(x) or not x.strip("-") for x in candidates[-1]):  # a row of units
         found = [unit_text(x.strip("[](){}-")) or None for x in candidates.pop()]
         names = candidates[-1] if candidates else [""] * table.width

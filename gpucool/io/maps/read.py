@@ -29,9 +29,7 @@ def _ansys_unit(span: float, places: list[np.ndarray]) -> str | None:
     return None
 
 
-def _text_rows(
-    path: Path, length_unit: Any, field_unit: Any, columns: Any, decimal: Any
-) -> dict[str, np.ndarray]:
+def _text_rows(path: Path, length_unit: Any, field_unit: Any, columns: Any, decimal: Any) -> dict[str, np.ndarray]:
     table = TextTable.open(path, decimal)
     header = read_header(table)
     if len(header.columns) not in (0, table.width):
@@ -58,9 +56,7 @@ def _text_rows(
     if any(np.nan_to_num(read.pop()).any() for _ in imaginary):
         raise InputError("expected a static field B; got one with an imaginary part")
     if header.rows not in (None, len(read[0])):
-        raise InputError(
-            f"expected {header.rows:,} rows, as the header says; got {len(read[0]):,}. Is it cut short?"
-        )
+        raise InputError(f"expected {header.rows:,} rows, as the header says; got {len(read[0]):,}. Is it cut short?")
     data = dict(zip(roles, read, strict=True))
     if header.span:
         header.length_unit = _ansys_unit(header.span, [x for role, x in data.items() if role in COORDINATES])
@@ -72,9 +68,7 @@ def _text_rows(
 
 def _array_rows(arrays: Arrays, length_unit: Any, field_unit: Any, columns: Any) -> dict[str, np.ndarray]:
     """From axes and values on their grid, from arrays of one shape, or from one table."""
-    stated = {
-        key: unit_text(str(arrays[key])) if key in arrays else None for key in ("length_unit", "field_unit")
-    }
+    stated = {key: unit_text(str(arrays[key])) if key in arrays else None for key in ("length_unit", "field_unit")}
     numbers = {k: checks.array(repr(k), x) for k, x in arrays.items() if k not in stated and np.ndim(x)}
     if len(numbers) == 1 and (table := next(iter(numbers.values()))).ndim == 2 and table.shape[1] <= 100:
         data = {role: table[:, i] for role, i in assign([], "n" * table.shape[1], columns).items()}
@@ -91,9 +85,7 @@ def _array_rows(arrays: Arrays, length_unit: Any, field_unit: Any, columns: Any)
     places = [role for role in ("x", "y", "r", "z", "s") if role in data]
     shape = next((x.shape for role, x in data.items() if role in COMPONENTS), ())
     if [data[role].shape for role in places] == [(n,) for n in shape]:
-        data |= dict(
-            zip(places, np.meshgrid(*[data[role] for role in places], indexing="ij", copy=False), strict=True)
-        )
+        data |= dict(zip(places, np.meshgrid(*[data[role] for role in places], indexing="ij", copy=False), strict=True))
     if any(x.shape != shape for x in data.values()):
         raise InputError(
             f"expected a field that matches its axes; got shapes { {k: x.shape for k, x in data.items()} }"
@@ -115,9 +107,7 @@ def to_arrays(field: InterpolatedField) -> Arrays:
 
 def from_arrays(arrays: Arrays, options: dict[str, Any]) -> InterpolatedField:
     if str(arrays.get("gpucool_format")) != "1":
-        raise InputError(
-            f"expected format 1 of a saved map; got {arrays.get('gpucool_format')}. Upgrade gpucool"
-        )
+        raise InputError(f"expected format 1 of a saved map; got {arrays.get('gpucool_format')}. Upgrade gpucool")
     names = next((x for x in ("xyz", "rz", "s") if all(key in arrays for key in x + "B")), None)
     if names is None:
         raise InputError(f"expected a saved map's axes and B; got {list(arrays)}")
@@ -157,9 +147,7 @@ def read_field_map(
         if path.suffix.lower() != ".npz" and not zipfile.is_zipfile(path):
             return from_rows(_text_rows(path, length_unit, field_unit, columns, decimal), str(path), options)
         if path.suffix.lower() in (".xlsx", ".ods", ".zip"):
-            raise InputError(
-                "expected a text table or a .npz; got a spreadsheet or archive. Export it as CSV"
-            )
+            raise InputError("expected a text table or a .npz; got a spreadsheet or archive. Export it as CSV")
         arrays = read_npz(path)
         if "gpucool_format" in arrays:
             return from_arrays(arrays, options)

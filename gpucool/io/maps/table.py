@@ -47,9 +47,7 @@ def _is_row(line: str) -> bool:
 
 def _pattern(line: str, delimiter: str | None) -> str:
     """For each cell: n for a number, t for text, a space if it is empty."""
-    return "".join(
-        "n" if _NUMBER.fullmatch(x) else "t" if x else " " for x in cells(line, delimiter)
-    ).rstrip()
+    return "".join("n" if _NUMBER.fullmatch(x) else "t" if x else " " for x in cells(line, delimiter)).rstrip()
 
 
 def _usual_pattern(rows: Sequence[str], delimiter: str | None) -> tuple[float, str]:
@@ -99,16 +97,8 @@ class TextTable:
             if len(pattern) > 2 and matching(lines[before]) < 2:
                 break
             start = before
-        numbers = [
-            x
-            for line in lines[start:]
-            if _is_row(line)
-            for x in cells(line, delimiter)
-            if _NUMBER.fullmatch(x)
-        ]
-        return TextTable(
-            path, encoding, lines[:start], delimiter, pattern, _decimal_comma(numbers, delimiter, decimal)
-        )
+        numbers = [x for line in lines[start:] if _is_row(line) for x in cells(line, delimiter) if _NUMBER.fullmatch(x)]
+        return TextTable(path, encoding, lines[:start], delimiter, pattern, _decimal_comma(numbers, delimiter, decimal))
 
     @property
     def width(self) -> int:

@@ -36,9 +36,7 @@ def _read_atom(top: Section) -> Atom:
         line = given.child(tag)
         line.allow(_LINE, [] if tag in lines else _LINE)
         with line.at():
-            values = [
-                line.value(key, unit, getattr(lines.get(tag), key, None)) for key, unit in _LINE.items()
-            ]
+            values = [line.value(key, unit, getattr(lines.get(tag), key, None)) for key, unit in _LINE.items()]
             lines[tag] = J0J1Transition(*values, tag)  # type: ignore[call-arg]
     for tag, transition in lines.items():
         atom.add_transition(transition, tag)
@@ -48,16 +46,11 @@ def _read_atom(top: Section) -> Atom:
 def _write_atom(atom: Atom) -> Any:
     def lines(atom: Atom) -> dict[str, Any]:
         values = {tag: (x.wavelength, x.Gamma, x._lande_factor) for tag, x in atom.trans.items()}
-        return {
-            tag: dict(zip(_LINE, map(write_value, x, _LINE.values()), strict=True))
-            for tag, x in values.items()
-        }
+        return {tag: dict(zip(_LINE, map(write_value, x, _LINE.values()), strict=True)) for tag, x in values.items()}
 
     for line in atom.transitions:
         if overridden(line, "get_scattering_rate"):
-            raise Unsavable(
-                f"transition {line.tag!r} has its own scattering rate, which a setup file cannot hold"
-            )
+            raise Unsavable(f"transition {line.tag!r} has its own scattering rate, which a setup file cannot hold")
     # Every figure is written out, so that a later release's better ones do not change a stored run.
     table = {"name": atom.name, "mass": write_value(atom.mass, "kg"), "transition": lines(atom)}
     if (
@@ -104,11 +97,7 @@ def write_configuration(config: Configuration, code: list[str] | None = None) ->
             return {"type": "python", "class": type(obj).__name__}
 
     data = {"atom": attempt(_write_atom, config._require_atom()), "saturation": config.saturation}
-    data |= {
-        key: value
-        for key, value in (("mF_gF", config._mF_gF), ("dark_loss", dict(config._dark_loss)))
-        if value
-    }
+    data |= {key: value for key, value in (("mF_gF", config._mF_gF), ("dark_loss", dict(config._dark_loss))) if value}
     writers: dict[str, tuple[str, Callable[[Any], Any]]] = {
         "beam": (LASER, lambda beam: environment.write_beam(beam, config)),
         "field": (FIELD, environment.write_field),

@@ -41,13 +41,9 @@ def parse(text: str) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             data = tomllib.loads(text.translate(_TYPOGRAPHY))
     except RecursionError:
-        raise TooLargeError(
-            f"too many levels of nesting: the limit is {limits.ZONE_NESTING} zones deep"
-        ) from None
+        raise TooLargeError(f"too many levels of nesting: the limit is {limits.ZONE_NESTING} zones deep") from None
     except ValueError as error:
-        raise InputError(
-            f'not valid TOML: {error}. A value with a unit goes in quotes, as in "22 mm"'
-        ) from None
+        raise InputError(f'not valid TOML: {error}. A value with a unit goes in quotes, as in "22 mm"') from None
     for _ in _walk(data):
         pass
     return data
@@ -112,14 +108,10 @@ class Document:
 def _assign(node: Any, path: list[str], value: Any) -> None:
     targets: list[Any]
     if isinstance(node, list):
-        tags = {
-            x["tag"]: i for i, x in enumerate(node) if isinstance(x, dict) and isinstance(x.get("tag"), str)
-        }
+        tags = {x["tag"]: i for i, x in enumerate(node) if isinstance(x, dict) and isinstance(x.get("tag"), str)}
         valid = {str(i): [i] for i in range(len(node))} | {"*": list(range(len(node)))}
         valid = {tag: [i] for tag, i in tags.items()} | {k: x for k, x in valid.items() if k not in tags}
-        length = next(
-            (n for n in range(len(path), 1, -1) if ".".join(path[:n]) in tags), 1
-        )  # a tag may hold dots
+        length = next((n for n in range(len(path), 1, -1) if ".".join(path[:n]) in tags), 1)  # a tag may hold dots
         targets, rest = valid[checks.choice("tag or index", ".".join(path[:length]), valid)], path[length:]
     elif isinstance(node, dict):
         targets, rest = [path[0]], path[1:]

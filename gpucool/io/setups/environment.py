@@ -109,9 +109,7 @@ def add_beam(table: Section, config: Configuration, tag: str) -> None:
         if "intensity" in table and "power" in table:
             raise InputError("expected a power or an intensity; got both")
         if "intensity" in table:
-            beam.set_power_from_I(
-                checks.number("intensity", table.value("intensity", "W/m^2"), "W/m^2", "nonnegative")
-            )
+            beam.set_power_from_I(checks.number("intensity", table.value("intensity", "W/m^2"), "W/m^2", "nonnegative"))
     apply_motion(table, beam)
     dipole = table.child("dipole")
     dipole.allow(["transition", "polarizability"])
@@ -124,9 +122,7 @@ def add_beam(table: Section, config: Configuration, tag: str) -> None:
         if "dipole" in table:
             with dipole.at():
                 alpha = dipole.value("polarizability", "C m^2/V")
-                config.add_dipole_trap(
-                    each.tag, transition=dipole.data.get("transition"), polarizability=alpha
-                )
+                config.add_dipole_trap(each.tag, transition=dipole.data.get("transition"), polarizability=alpha)
 
 
 def write_beam(beam: Any, config: Configuration) -> dict[str, Any]:
@@ -140,10 +136,8 @@ def write_beam(beam: Any, config: Configuration) -> dict[str, Any]:
 
 def write_actions(beam: Any, config: Configuration) -> dict[str, Any]:
     pairs = config._couplings.items()
-    couplings = [
-        {"transition": line, "detuning": write_detuning(x)} for (tag, line), x in pairs if tag == beam.tag
-    ]
-    table = couplings[0] if len(couplings) == 1 else {"coupling": couplings} if couplings else {}
+    couplings = [{"transition": line, "detuning": write_detuning(x)} for (tag, line), x in pairs if tag == beam.tag]
+    table: dict[str, Any] = couplings[0] if len(couplings) == 1 else {"coupling": couplings} if couplings else {}
     if trap := config._dipole_traps.get(beam.tag):
         by_line = {"transition": trap.transition}
         table["dipole"] = (
@@ -175,15 +169,11 @@ def _read_map(table: Section, folder: Path, tag: str) -> Any:
     with table.at():
         if isinstance(file, Arrays):
             return from_arrays(file, options)
-        path = existing(
-            folder / checks.instance("file", file, str, "a file name").replace("\\", "/"), "field map"
-        )
+        path = existing(folder / checks.instance("file", file, str, "a file name").replace("\\", "/"), "field map")
         placing = {key: options.pop(key) for key in ("tag", "origin", "scale", "outside") if key in options}
         arguments = _Arguments(options | {key: table.data[key] for key in _READING if key in table})
         status = path.stat()
-        field = copy.copy(
-            _read_once(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size), arguments)
-        )
+        field = copy.copy(_read_once(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size), arguments))
         for key, value in placing.items():
             setattr(field, key, value)
         return field
@@ -224,9 +214,7 @@ def read_zone(table: Section, tag: str | None, depth: int = 0) -> Zone:
     if issubclass(cls, ZoneCollection):
         with table.at():
             limits.enforce("levels of zone nesting", depth + 1, limits.ZONE_NESTING)
-        table.allow(
-            ["type", "inverted", *_ZONE_KEYS, *MOTION, *(["logic"] if cls is SuperZone else [])], ["zones"]
-        )
+        table.allow(["type", "inverted", *_ZONE_KEYS, *MOTION, *(["logic"] if cls is SuperZone else [])], ["zones"])
         with table.at():
             zone = cls(**given | read_params(table, cls, [*_ZONE_KEYS, "logic"]))
             for i, member in enumerate(table.children("zones", limits.ZONES)):

@@ -33,9 +33,7 @@ def _read_one(table: Section) -> Any:
         arguments = {k: x for k, x in arguments.items() if k not in _MAGNET} | {"magnetization": "A/m"}
     table.allow(["position", "rotation"], ["shape", *arguments])
     with table.at():
-        given = {
-            key: checks.finite(key, table.value(key, unit), unit).tolist() for key, unit in arguments.items()
-        }
+        given = {key: checks.finite(key, table.value(key, unit), unit).tolist() for key, unit in arguments.items()}
         if "angles" in given:
             degrees = np.degrees(checks.vector("angles", given.pop("angles"), "rad", 2))
             given["dimension"] = [*checks.vector("dimension", given["dimension"], "m"), *degrees]
@@ -62,9 +60,7 @@ def _write_one(source: Any) -> dict[str, Any]:
     builtin = type(source).__module__.startswith("magpylib")
     shape = next((k for k, x in _SHAPES.items() if builtin and x[1] == type(source).__name__), None)
     if shape is None:
-        raise Unsavable(
-            f"a setup file has no form for magpylib's {type(source).__name__}; save its tabulate() instead"
-        )
+        raise Unsavable(f"a setup file has no form for magpylib's {type(source).__name__}; save its tabulate() instead")
     values = {key: getattr(source, key, None) for key in _SHAPES[shape][2]}
     if "angles" in values:
         values |= {"dimension": source.dimension[:3], "angles": np.radians(source.dimension[3:])}

@@ -58,9 +58,7 @@ def read_params(table: Section, cls: Any, names: Iterable[str], owner: Any = Non
 def read_object(table: Section, cls: Any, extra: Iterable[str] = (), owner: Any = None, **given: Any) -> Any:
     """`given` are arguments that the caller has read itself, and `extra` the keys that it will deal with."""
     arguments = {name: required for name, required in _arguments(cls).items() if name in params_of(cls)}
-    required = [
-        name for name, needed in arguments.items() if needed and name not in given and name not in _DEFAULTS
-    ]
+    required = [name for name, needed in arguments.items() if needed and name not in given and name not in _DEFAULTS]
     table.allow(["type", *(x for x in arguments if x != "magpy_object"), *extra], required)
     values = {name: x for name, x in _DEFAULTS.items() if arguments.get(name)}
     values |= read_params(table, cls, [name for name in arguments if name not in given], owner)
@@ -76,9 +74,7 @@ def read_rotation(table: Section) -> np.ndarray:
             return rotation_matrix(turn.data["axis"], turn.value("angle", "rad"))
         matrix = checks.finite("rotation", table.data["rotation"])
         plausible = matrix.shape == (3, 3) and np.abs(matrix).max() < 2
-        if not (
-            plausible and np.allclose(matrix @ matrix.T, np.eye(3), 0, 1e-9) and np.linalg.det(matrix) > 0
-        ):
+        if not (plausible and np.allclose(matrix @ matrix.T, np.eye(3), 0, 1e-9) and np.linalg.det(matrix) > 0):
             raise InputError(f"expected {{axis, angle}} or a rotation matrix; got {checks.show(matrix)}")
         return matrix
 
@@ -95,9 +91,7 @@ def write_params(obj: Described, names: Iterable[str]) -> dict[str, Any]:
     params, table = params_of(type(obj)), {}
     for name in sorted(names, key=lambda x: x != "tag"):
         if (value := getattr(obj, name)) is not None:
-            table[name] = (
-                write_value(value, params[name].unit_for(obj)) if _is_quantity(params[name]) else value
-            )
+            table[name] = write_value(value, params[name].unit_for(obj)) if _is_quantity(params[name]) else value
     return table
 
 

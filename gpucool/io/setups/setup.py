@@ -30,8 +30,7 @@ from .objects import kind_of, read_object, write_object
 from .values import Section, Unsavable, write_value
 
 METHODS = {
-    name: getattr(simulator, name)
-    for name in ("RK4St", "EulerSt", "PhotonByPhoton", "RK4", "VelocityVerlet", "Euler")
+    name: getattr(simulator, name) for name in ("RK4St", "EulerSt", "PhotonByPhoton", "RK4", "VelocityVerlet", "Euler")
 }
 EXAMPLES = Path(__file__).parents[2] / "examples" / "setups"
 # The modules of gpucool.examples, each for its main setup.
@@ -101,9 +100,7 @@ class Setup:
 
     def _require(self, name: str, value: Any) -> Any:
         if value is None:
-            raise InputError(
-                f"{self._read_from.name if self._read_from else 'setup'}: a run needs {name}; got none"
-            )
+            raise InputError(f"{self._read_from.name if self._read_from else 'setup'}: a run needs {name}; got none")
         return value
 
     @property
@@ -113,9 +110,7 @@ class Setup:
             return check_times(self.times)
         duration, step = self._require("run.duration", self.duration), self.step
         if isinstance(step, str):
-            step = self.simulator().safe_step(
-                self._require("a [source]", self.source), duration, start=self.start
-            )
+            step = self.simulator().safe_step(self._require("a [source]", self.source), duration, start=self.start)
         limits.enforce("steps", duration / step, limits.STEPS)
         steps = max(math.ceil(duration / step * (1 - 1e-12)), 1)
         memory.require(24 * steps, f"a run of {steps:,} steps", "Shorten it")
@@ -128,9 +123,7 @@ class Setup:
 
     def run(self, **options: Any) -> Result:
         """Run it. `options` are the simulator's (backend, dtype, seed, threads) and those of `integrate`."""
-        made = self.simulator(
-            **{k: options.pop(k) for k in ("backend", "dtype", "seed", "threads") if k in options}
-        )
+        made = self.simulator(**{k: options.pop(k) for k in ("backend", "dtype", "seed", "threads") if k in options})
         source, t = self._require("a [source]", self.source), self.t
         return made.integrate(source, t, **self._saving(len(t) - 1) | options)
 
@@ -150,9 +143,7 @@ def _read_arrays(table: Section, folder: Path, name: str) -> Arrays:
     with table.at("file"):
         arrays = table.data["file"]
         if not isinstance(arrays, Arrays):
-            arrays = read_npz(
-                files.existing(folder / checks.instance("file", arrays, str, "a file name"), "file")
-            )
+            arrays = read_npz(files.existing(folder / checks.instance("file", arrays, str, "a file name"), "file"))
         checks.choice("array", name, arrays)
         return arrays
 
@@ -209,19 +200,11 @@ def _write_run(setup: Setup) -> dict[str, Any]:
         table["times"] = {"file": Arrays(t=setup.t)}
     else:
         values = {"start": setup.start or None, "duration": setup.duration, "step": setup.step}
-        table |= {
-            k: x if isinstance(x, str) else write_value(x, "s") for k, x in values.items() if x is not None
-        }
-    table |= {
-        key: x for key in _PLAIN_SETTINGS if (x := getattr(setup, key)) is not None and (x or key != "call")
-    }
+        table |= {k: x if isinstance(x, str) else write_value(x, "s") for k, x in values.items() if x is not None}
+    table |= {key: x for key in _PLAIN_SETTINGS if (x := getattr(setup, key)) is not None and (x or key != "call")}
     if table.get("seed", 0) >= 2**63:
         table["seed"] = str(table["seed"])
-    return (
-        table
-        | {"dtype": setup.simulator().dtype}
-        | ({"backend": setup.backend} if setup.backend != "auto" else {})
-    )
+    return table | {"dtype": setup.simulator().dtype} | ({"backend": setup.backend} if setup.backend != "auto" else {})
 
 
 def from_document(document: Document) -> Setup:
@@ -229,9 +212,7 @@ def from_document(document: Document) -> Setup:
     version = top.data.get("format", FORMAT)
     with top.at("format"):
         if checks.integer("format", version, 1) > FORMAT:
-            raise InputError(
-                f"this gpucool reads format {FORMAT}; got the newer format {version}. Upgrade gpucool"
-            )
+            raise InputError(f"this gpucool reads format {FORMAT}; got the newer format {version}. Upgrade gpucool")
     top.allow(["description", *KEYS, "source", "run"], ["format", "atom"])
     with top.at("description"):
         description = checks.instance("description", top.data.get("description", ""), str, "text").strip()
@@ -245,9 +226,7 @@ def from_document(document: Document) -> Setup:
 
 def to_document(setup: Setup, code: list[str] | None = None) -> Document:
     """`code` is as in `write_configuration`."""
-    data: dict[str, Any] = {"format": FORMAT} | (
-        {"description": setup.description} if setup.description else {}
-    )
+    data: dict[str, Any] = {"format": FORMAT} | ({"description": setup.description} if setup.description else {})
     data |= write_configuration(setup.config, code)
     try:
         if setup.source is not None:
@@ -297,9 +276,7 @@ def save_setup(setup: Setup | Configuration, path: Any, *, force: bool = False) 
     """
     if isinstance(setup, Configuration):
         setup = Setup(setup)
-    document = to_document(
-        dataclasses.replace(checks.instance("setup", setup, Setup, "a Setup or a Configuration"))
-    )
+    document = to_document(dataclasses.replace(checks.instance("setup", setup, Setup, "a Setup or a Configuration")))
     path = files.check_writable(path, force)
 
     def store(number: int, arrays: Arrays) -> str:

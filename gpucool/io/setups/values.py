@@ -53,9 +53,7 @@ class Section:
             for key in self.data:
                 checks.choice("key", key, keys)
             if missing := [key for key in required if key not in self.data]:
-                raise UnknownNameError(
-                    f"expected the key {missing[0]!r}; got only {checks.show(list(self.data))}"
-                )
+                raise UnknownNameError(f"expected the key {missing[0]!r}; got only {checks.show(list(self.data))}")
 
     def __contains__(self, key: str) -> bool:
         return key in self.data
@@ -66,11 +64,7 @@ class Section:
     def children(self, key: str, limit: int) -> list["Section"]:
         given = self.data.get(key, [])
         with self.at(key):
-            given = (
-                [given]
-                if isinstance(given, dict)
-                else checks.instance("this", given, list, f"[[{key}]] tables")
-            )
+            given = [given] if isinstance(given, dict) else checks.instance("this", given, list, f"[[{key}]] tables")
             limits.enforce(f"{key} tables", len(given), limit)
         names = [x.get("tag") if isinstance(x, dict) else None for x in given]
         return [
@@ -119,9 +113,7 @@ def _waveform(table: Section, unit: str) -> Waveform:
             if not terms or any(np.ndim(term(0.0)) for term in terms):
                 raise InputError("sum must hold one to three waveforms of numbers")
             weights = checks.vector("weights", table.value("weights", ""), size=len(terms))
-            return WeightedSum(
-                checks.number("offset", table.value("offset", unit)), tuple(weights.tolist()), terms
-            )
+            return WeightedSum(checks.number("offset", table.value("offset", unit)), tuple(weights.tolist()), terms)
         table.allow(["ramp", "modulation"], ["times", "values"])
         kind = table.word("ramp", ("linear", "exponential", "step"), "linear")
         return Ramp(table.value("times", "s"), table.value("values", unit), kind)
@@ -153,9 +145,7 @@ def read_detuning(table: Section) -> Any:
     if not isinstance(given, dict) or not given.keys() & {"lines", "start", "stop", "detunings"}:
         return table.value("detuning", "rad/s")
     comb = table.child("detuning")
-    comb.allow(
-        ["weights", "offset", "scale"], ["detunings"] if "detunings" in comb else ["start", "stop", "lines"]
-    )
+    comb.allow(["weights", "offset", "scale"], ["detunings"] if "detunings" in comb else ["start", "stop", "lines"])
     with comb.at():
         if "detunings" in comb:
             lines = comb.value("detunings", "rad/s")
@@ -164,9 +154,7 @@ def read_detuning(table: Section) -> Any:
             limits.enforce("comb lines", count, limits.COMB_LINES)
             start, stop = (checks.number(key, comb.value(key, "rad/s")) for key in ("start", "stop"))
             lines = np.linspace(start, stop, count)
-        return Comb(
-            lines, comb.value("weights", ""), comb.value("offset", "rad/s", 0.0), comb.value("scale", "", 1.0)
-        )
+        return Comb(lines, comb.value("weights", ""), comb.value("offset", "rad/s", 0.0), comb.value("scale", "", 1.0))
 
 
 def write_detuning(detuning: Any) -> Any:

@@ -49,9 +49,7 @@ class ScipyIVP_3D(Simulation):
     atom has not yet felt: give `max_step`.
     """
 
-    def __init__(
-        self, config: Configuration | None = None, method: Any = "Radau", **solve_ivp_args: Any
-    ) -> None:
+    def __init__(self, config: Configuration | None = None, method: Any = "Radau", **solve_ivp_args: Any) -> None:
         super().__init__(config, **{k: solve_ivp_args.pop(k) for k in _OWN_ARGUMENTS if k in solve_ivp_args})
         self.method, self.solve_ivp_args = method, solve_ivp_args
 
@@ -63,9 +61,7 @@ class ScipyIVP_3D(Simulation):
         from scipy.integrate import solve_ivp
 
         if u0.shape != (6,):
-            raise InputError(
-                f"ScipyIVP_3D takes one state, of shape (6,); got shape {u0.shape}. Use run(t, u0_list)"
-            )
+            raise InputError(f"ScipyIVP_3D takes one state, of shape (6,); got shape {u0.shape}. Use run(t, u0_list)")
         checks.increasing("t", t, "s")
         model = self._compiled("force", lambda backend, model: ForceProbe(backend, model, self.dtype)).model
         if model.has_dark_loss:
@@ -74,9 +70,7 @@ class ScipyIVP_3D(Simulation):
         theirs = options.pop("events", None) or []
         ours = [_stop_event(model, i) for i in range(len(model.stop_zones + model.stop_maps))]
         events = ours + (list(theirs) if isinstance(theirs, list | tuple) else [theirs])
-        status = first_failure(
-            np, model.stop_tests(np, list(u0[:3, None]), list(u0[3:, None])), np.zeros(1, int)
-        )
+        status = first_failure(np, model.stop_tests(np, list(u0[:3, None]), list(u0[3:, None])), np.zeros(1, int))
         span = t[0], t[0] if status[0] else t[-1]
         times = None if status[0] else t
         result = solve_ivp(self.dudt, span, u0, self.method, times, events=events or None, **options)

@@ -67,6 +67,10 @@ class Simulation:
     A subclass may define `_integrate(u0, t)`, returning a SimRes.
     """
 
+    seed: Any
+    _calls: int
+    _seed_was_drawn: bool
+
     def __init__(
         self,
         config: Configuration | None = None,
@@ -77,7 +81,7 @@ class Simulation:
         threads: int | None = None,
     ) -> None:
         self.config, self.backend, self.dtype, self.seed, self.threads = config, backend, dtype, seed, threads
-        self.u0_list = []
+        self.u0_list: Any = []
         self._built: dict[str, tuple[Any, Any]] = {}
         self._held_version: Any = None
 
@@ -163,9 +167,7 @@ class Simulation:
         """One result for each entry of `u0_list`, on `npools` cores (0: the default). `verbose` shows progress."""
         if u0_list is not None:
             self.u0_list = u0_list
-        return (
-            self._run(check_times(t), checks.integer("npools", npools), bool(verbose)) if self.u0_list else []
-        )
+        return self._run(check_times(t), checks.integer("npools", npools), bool(verbose)) if self.u0_list else []
 
     def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
         from concurrent.futures import ProcessPoolExecutor

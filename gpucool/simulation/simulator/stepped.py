@@ -49,9 +49,7 @@ class CustomSimulationBase(Simulation):
         held = self._kick(t, u, dt) / dt
 
         def at(fraction: float, r: Vector, v: Vector) -> Vector:
-            return list(
-                np.moveaxis(self.dudt(t + fraction * dt, np.stack([*r, *v], axis=-1))[..., 3:] + held, -1, 0)
-            )
+            return list(np.moveaxis(self.dudt(t + fraction * dt, np.stack([*r, *v], axis=-1))[..., 3:] + held, -1, 0))
 
         r, v = np.split(np.moveaxis(u, -1, 0), 2)
         dr, dv = self._stepper.step(at, dt, list(r), list(v), at(0, list(r), list(v)))
@@ -79,9 +77,7 @@ class CustomSimulationBase(Simulation):
         self, request: Request, progress: Any = None, workers: Workers | None = None, file: Any = None
     ) -> Result:
         engine = self._engine(workers)
-        seed, call = (
-            file.noise(self.seed, self._calls, self._seed_was_drawn) if file else (self.seed, self._calls)
-        )
+        seed, call = file.noise(self.seed, self._calls, self._seed_was_drawn) if file else (self.seed, self._calls)
         self._calls += 1
         return execute(request, engine, seed, call, self.threads, progress, workers, file)
 
@@ -124,9 +120,7 @@ class CustomSimulationBase(Simulation):
                 file = RunFile(out, force, resume, checkpoint_every)
             elif resume:
                 raise InputError("resume needs the file of the interrupted run; got out=None")
-            return self._integrate_request(
-                request, progress, None if executor is None else Workers(executor), file
-            )
+            return self._integrate_request(request, progress, None if executor is None else Workers(executor), file)
 
     def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
         if self._method().custom or overridden(self, "_integrate") or overridden(self, "integrate"):

@@ -85,11 +85,6 @@ class PhotonByPhoton(CustomSimulationBase):
     def _method(self) -> Method:
         method, atom = super()._method(), self._require_config().atom
         if method.custom:
-            raise InputError(
-                f"{method.name} draws its photons in the kernel; its force and step cannot be replaced"
-            )
-        broad = [
-            atom._line(x)
-            for x in (self.gaussian if isinstance(self.gaussian, list | tuple) else [self.gaussian])
-        ]
+            raise InputError(f"{method.name} draws its photons in the kernel; its force and step cannot be replaced")
+        broad = [atom._line(x) for x in (self.gaussian if isinstance(self.gaussian, list | tuple) else [self.gaussian])]
         return method._replace(counted=tuple(tag for tag in atom.trans if tag not in broad))

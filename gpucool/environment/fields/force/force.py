@@ -43,9 +43,7 @@ class Gravity(Force):
     direction = Direction()
     _mass: float | None = None
 
-    def __init__(
-        self, *, g: float = STANDARD_GRAVITY, direction: Any = (0, 0, -1), tag: str | None = "gravity"
-    ):
+    def __init__(self, *, g: float = STANDARD_GRAVITY, direction: Any = (0, 0, -1), tag: str | None = "gravity"):
         super().__init__(tag)
         self.g, self.direction = g, direction
 

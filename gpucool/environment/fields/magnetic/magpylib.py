@@ -134,9 +134,7 @@ def _source(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple) and all(hasattr(x, "getB") for x in value):
         value = magpylib.Collection(*[x.copy() for x in value])
     if not hasattr(value, "getB") or isinstance(value, magpylib.Sensor) or not leaves(value):
-        raise InputTypeError(
-            f"{name} must be a magpylib source or a collection of them; got {checks.show(value)}"
-        )
+        raise InputTypeError(f"{name} must be a magpylib source or a collection of them; got {checks.show(value)}")
     if any(np.size(x.position) != 3 for x in leaves(value)):
         raise InputError(f"{name} must stand still; got a source with a path of several positions")
     return value

@@ -52,7 +52,7 @@ class _Refiner:
         self.budget, self.ignored = budget, ignored  # the share of each plane whose errors do not count
         # Even counts put a node at the centre, where a trap usually is.
         cells = 2 * np.clip(np.round(2 * spans / spans.min()), 2, 16).astype(int)
-        self.axes = [np.linspace(*ends, n + 1) for ends, n in zip(box, cells, strict=True)]
+        self.axes = [np.linspace(low, high, n + 1) for (low, high), n in zip(box, cells, strict=True)]
         self.finest = spans / cells / 2**_DEEPEST
         self.values = self._on(self.axes)
 
@@ -148,9 +148,7 @@ def tabulate(sampler: Sampler, box: np.ndarray, tolerance: float, budget: int, i
     probes = _sample(sampler, _random_points(box, 64, 0), np.zeros(len(box)))
     key = b" ".join([_METHOD, identity, box.tobytes(), probes.tobytes(), repr((tolerance, budget)).encode()])
     if key not in _recent:
-        with np.load(
-            io.BytesIO(cached("fields", key, lambda: _compute(sampler, box, tolerance, budget)))
-        ) as data:
+        with np.load(io.BytesIO(cached("fields", key, lambda: _compute(sampler, box, tolerance, budget)))) as data:
             axes = [data[f"arr_{i}"] for i in range(2 * len(box))]
             grid = _filled(axes[: len(box)], data["values"], axes[len(box) :])
             if len(_recent) >= 4:

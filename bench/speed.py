@@ -1,0 +1,161 @@
+"""Measures everything in docs/performance.md, side by side: python bench/speed.py [--peer PYTHON] [--write]
+
+atomSmltr needs Python 3.12 or later; --peer names one that has it, if this one does not. What is
+missing (atomSmltr, JAX, a GPU, NVRTC) is left out. Each figure comes from a process of its own.
+"""
+
+import argparse
+import datetime
+import importlib.util
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import gpucool as gc
+from gpucool.simulation.driver import cores
+from gpucool_backends import select
+from pages import markdown_table, replace_block
+
+HERE = Path(__file__).parent
+DTYPES = ("float64", "float32")
+WORKLOADS = {"mot": "yb-mot", "source": "strontium source", "red": "broadband red MOT", "single": "one atom"}
+FIRST_STEP = "import gpucool; gpucool.load_setup('yb-mot').simulator(backend='cpu').integrate([0] * 6, [0, 1e-5])"
+
+
+def output(command, one_core=False, **environment):
+    """The last line that a command prints."""
+    pin = None
+    if one_core and hasattr(os, "sched_setaffinity"):
+        pin = lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # noqa: E731
+    env = os.environ | {"MPLBACKEND": "Agg"} | environment
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, preexec_fn=pin, env=env)
+    return done.stdout.strip().rpartition("\n")[2]
+
+
+def measure(name, *arguments, **options):
+    found = json.loads(output([sys.executable, HERE / "measures.py", name, json.dumps(arguments)], **options))
+    print(name, *arguments, found, file=sys.stderr)
+    return found
+
+
+def wall_time(*arguments):
+    def once():
+        began = time.perf_counter()
+        output([sys.executable, *arguments])
+        return time.perf_counter() - began
+
+    return sorted(once() for _ in range(7))[3]
+
+
+def usable():
+    names = []
+    for name in select.NAMES:
+        try:
+            names.append(select.get(name).name)
+        except gc.BackendError as error:
+            print(f"left out: {error}", file=sys.stderr)
+    return names
+
+
+def throughput(peer):
+    """Atom-steps per second, by (runner, workload)."""
+    rates, backends = {}, usable()
+    has_peer = subprocess.run([peer, "-c", "import atomsmltr"], capture_output=True, check=False).returncode == 0
+    for name in WORKLOADS:
+        if has_peer:
+            rates["atomSmltr 0.1.5", name] = float(output([peer, HERE / "peer.py", name], one_core=True))
+        for backend in backends:
+            for dtype in DTYPES if backend in ("cpu", "cuda") else DTYPES[:1]:
+                rates[f"`{backend}`, {dtype}", name] = measure("rate", name, backend, dtype, one_core=True)
+        for dtype in DTYPES if importlib.util.find_spec("jax") else ():
+            rates[f"`jax.jit`, {dtype}", name] = measure("jax_rate", name, dtype, one_core=True)
+    return rates
+
+
+def throughput_table(rates):
+    def cell(runner, name):
+        peer = rates.get(("atomSmltr 0.1.5", name))
+        ratio = rates[runner, name] / peer if peer and not runner.startswith("atomSmltr") else None
+        gain = "" if ratio is None else f" ({ratio:,.0f}x)" if ratio >= 10 else f" ({ratio:.1f}x)"
+        return f"{float(f'{rates[runner, name]:.3g}'):,.0f}{gain}"
+
+    runners = dict.fromkeys(runner for runner, _ in rates)
+    return markdown_table(["", *WORKLOADS.values()], [[x, *[cell(x, name) for name in WORKLOADS]] for x in runners])
+
+
+def other_rows(rates, folder):
+    for dtype in DTYPES:
+        if jax := rates.get((f"`jax.jit`, {dtype}", "mot")):
+            yield f"yb-mot, `cpu` against `jax.jit`, {dtype}", f"{rates[f'`cpu`, {dtype}', 'mot'] / jax:.1f}x"
+        flops, share, peak = measure("share_of_peak", dtype, one_core=True)
+        yield (
+            f"share of the peak arithmetic rate, {dtype}",
+            f"{share:.0%} of {peak / 1e9:.0f} GFLOP/s, at {flops} operations a step",
+        )
+    if cores() > 1:
+        two, one = (measure("rate", "mot", "cpu", "float64", n, 4) for n in (2, 1))
+        yield "yb-mot, two threads against one", f"{two / one:.2f}x"
+    yield "a second process, from its start to the first step of yb-mot", f"{wall_time('-c', FIRST_STEP):.2f} s"
+    yield "`gpucool --help`", f"{wall_time('-m', 'gpucool', '--help'):.2f} s"
+    for name in ("mot", "red"):
+        seconds = measure("cold_compile", name, GPUCOOL_CACHE_DIR=str(folder / name))
+        yield f"compiling {WORKLOADS[name]} with an empty cache", f"{seconds:.2f} s"
+    seconds, error = measure("tabulation", GPUCOOL_CACHE_DIR=str(folder / "table"))
+    yield "tabulating the strontium source's magnets, once", f"{seconds:.1f} s, to {error:.0e} of the peak"
+    for atoms in (10**5, 10**6, 10**7):
+        seconds, megabytes = measure("ensemble", atoms)
+        yield f"{atoms:,} atoms, 100 steps, all cores", f"{seconds * 1e6:.2f} µs an atom; {megabytes:.0f} MB"
+    yield "99% of atoms stop in the first 1% of the time", f"{measure('early_stops'):.1%} of a full run"
+    for planes in (20, 200):
+        size = measure("write_map", str(folder / "map.txt"), planes)
+        seconds, megabytes = measure("read_map", str(folder / "map.txt"))
+        yield f"reading a {planes} x 200 x 200 text map of {size / 1e6:.0f} MB", f"{seconds:.1f} s; {megabytes:.0f} MB"
+    yield "the sheet of a million atoms, as a PNG", f"{measure('sheet', str(folder / 'sheet.png')):.1f} s"
+
+
+def cuda_table():
+    from cuda_code import machine_code
+    from measures import configuration
+
+    rows = []
+    for name, dtype in (("mot", "float32"), ("mot", "float64"), ("source", "float32"), ("red", "float32")):
+        code = machine_code(gc.RK4St(configuration(name), dtype=dtype).kernel_source(), "sm_89")
+        figures = f"{len(code.loop):,}", str(code.registers), f"{code.spilled_bytes} bytes", f"{code.occupancy:.0%}"
+        rows.append([f"{WORKLOADS[name]}, {dtype}", *figures])
+    return markdown_table(["RK4St on sm_89", "instructions in the time loop", "registers", "spills", "occupancy"], rows)
+
+
+def hardware():
+    cpuinfo, name = Path("/proc/cpuinfo"), platform.processor()
+    if cpuinfo.exists():
+        name = next((x.split(": ")[1] for x in cpuinfo.read_text().splitlines() if x.startswith("model name")), name)
+    backends = "; ".join(select.get(x).describe() for x in usable() if x != "cupy")
+    return (
+        f"Measured on {datetime.date.today()}: {name}, {cores()} cores; Python {platform.python_version()}; {backends}."
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer", default=sys.executable, help="a Python that has atomSmltr and magpylib")
+    parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
+    options = parser.parse_args()
+    rates = throughput(options.peer)
+    with tempfile.TemporaryDirectory() as folder:
+        others = markdown_table(["measurement", "result"], other_rows(rates, Path(folder)))
+    blocks = {"hardware": hardware(), "throughput": throughput_table(rates), "others": others}
+    if importlib.util.find_spec("cuda") and importlib.util.find_spec("nvidia"):
+        blocks["cuda"] = cuda_table()
+    for name, text in blocks.items():
+        print(text, end="\n\n")
+        if options.write:
+            replace_block("performance.md", name, text)
+
+
+if __name__ == "__main__":
+    main()
