@@ -36,7 +36,7 @@ def configuration(name):
 
 # For each workload: atoms, steps and step for a fused kernel on one core, then for array code.
 SIZES = {
-    "mot": ((16_384, 1500, 1e-5), (16_384, 20, 1e-5)),
+    "mot": ((4096, 1500, 1e-5), (16_384, 8, 1e-5)),
     "source": ((100_000, 500, 1e-6), (8192, 2, 1e-6)),
     "red": ((4096, 100, 1e-6), (8192, 2, 1e-6)),
     "single": ((1, SINGLE_STEPS, 5e-6), (1, 200, 5e-6)),
@@ -44,7 +44,7 @@ SIZES = {
 
 
 def rate(name, backend, dtype, threads=1, scale=1):
-    """Atom-steps per second of whole calls of `integrate`, the best of three, with the kernel compiled."""
+    """Atom-steps per second of whole calls of `integrate`, the best of several, with the kernel compiled."""
     atoms, steps, dt = SIZES[name][backend in ("numpy", "cupy")]
     atoms *= scale * (64 if backend in ("cuda", "cupy") and name != "single" else 1)
     simulator = (gc.RK4 if name == "single" else gc.RK4St)(
@@ -52,7 +52,9 @@ def rate(name, backend, dtype, threads=1, scale=1):
     )
     u0, t, results = starts(name, atoms), np.arange(steps + 1) * dt, []
     simulator.integrate(u0[:1], t[:2])
-    save, repeats = ("all", 3 if backend == "numpy" else 20) if name == "single" else ("last", 3)
+    save, repeats = (
+        ("all", 3 if backend == "numpy" else 20) if name == "single" else ("last", 12 if name == "mot" else 3)
+    )
     seconds = min(timed(lambda: results.append(simulator.integrate(u0, t, save=save))) for _ in range(repeats))
     return results[-1]._info.atom_steps / seconds
 

@@ -1,13 +1,15 @@
 """The baseline: gpucool's own step function, compiled by jax.jit in place of its tracer."""
 
 import time
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gpucool.physics import recoil
+from gpucool.simulation import motion
 from gpucool.simulation.model import Model
-from gpucool.simulation.motion import Motion
 from gpucool_backends.base import Clock
 
 jax.config.update("jax_enable_x64", True)
@@ -32,14 +34,35 @@ class Namespace:
         return jax.lax.scan(lambda carry, row: (body(list(row), carry), None), body(list(rows[0]), carry), rows[1:])[0]
 
 
+def apart(function, always):
+    """`function` behind a condition that XLA cannot fuse across. Otherwise it computes each force again
+    for every later use, and is several times slower.
+    """
+
+    def call(*args):
+        def zeros():
+            return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(lambda: function(*args)))
+
+        return jax.lax.cond(always, lambda: function(*args), zeros)
+
+    return call
+
+
 def rate(simulator, u0, t):
     """Atom-steps per second, without the compilation; and the last states."""
     dtype, xp = simulator.dtype, Namespace(simulator.dtype)
-    step = Motion(Model(simulator.config, tabulate=True), simulator._method(), dtype).step
+    model = Model(simulator.config, tabulate=True)
+    step = motion.Motion(model, simulator._method(), dtype).step
 
     def one(index, state):
         clock = Clock(0.0, float(t[1]), index.astype("uint32"), (simulator.seed, 0, 0))
-        reals, words = step.function(xp, clock, list(state[0]), list(state[1]))
+        always = state[1][2][0] == 0
+        with (
+            mock.patch.object(model, "scattering", apart(model.scattering, always)),
+            mock.patch.object(motion, "uniforms", apart(motion.uniforms, always)),
+            mock.patch.object(recoil, "normals", apart(recoil.normals, always)),
+        ):
+            reals, words = step.function(xp, clock, list(state[0]), list(state[1]))
         running = state[1][0] == 0
         return jax.tree.map(lambda new, old: jnp.where(running, new, old), (reals, words), state)
 

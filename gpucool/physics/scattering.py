@@ -18,7 +18,7 @@ from .vectors import Vector, dot, is_zero, times, total
 # Not 1, so that a product of three Lorentzian denominators fits float32 from resonance out to
 # 1e10 half widths. A power of two, so that it adds no rounding.
 HALF_WIDTH = 2.0**-13
-FARTHEST_SHIFT = 2.0**19
+FARTHEST_SHIFT = 2.0**19  # a Zeeman shift is capped here, where its line is long dark
 _NULL_FIELD = 1e-15  # T
 
 

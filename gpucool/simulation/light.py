@@ -144,9 +144,10 @@ class Illumination:
         self.xp, self.line, self._r, self._v, self._t, self._axis = xp, line, r, v, t, axis
         scales = [number(xp, x, (id(line), i)) for i, x in enumerate(line.transition._scales())]
         self._per_frequency, self._per_speed, per_tesla, self._per_intensity = scales
-        self._zeeman = times(per_tesla, axis.size)
-        if not isinstance(self._zeeman, float):
-            self._zeeman = xp.clip(self._zeeman, -scattering.FARTHEST_SHIFT, scattering.FARTHEST_SHIFT)
+        size = axis.size if line.transition._lande_factor else 0.0
+        if not isinstance(size, float):
+            size = xp.minimum(size, scattering.FARTHEST_SHIFT / abs(per_tesla))
+        self._zeeman = times(per_tesla, size)
         self.half_gamma = number(xp, line.transition.Gamma / 2, (id(line), "Gamma"))
         self.recoil = number(xp, line.recoil, (id(line), "recoil"))
         self._unrolled = []

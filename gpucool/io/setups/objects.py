@@ -101,7 +101,7 @@ def write_motion(obj: Any, unit: str = "m") -> dict[str, Any]:
 
 
 def write_object(obj: Any, skip: Iterable[str] = (), unit: str = "m") -> dict[str, Any]:
-    cls = type(obj)
+    cls: Any = type(obj)
     if "_kind" not in vars(cls) or "get_value" in vars(obj):
         raise Unsavable(f"{cls.__name__} {getattr(obj, 'tag', '')!r} is code, which a setup file cannot hold")
     names = [name for name in params_of(cls) if name in _arguments(cls) and name not in skip]
