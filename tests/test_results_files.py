@@ -6,12 +6,14 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
 import gpucool as gc
+from gpucool.io import hdf5
 from gpucool.simulation import advance, driver
 from support.setups import DATA, assert_close, assert_same_run, cloud, mot, steps
 
@@ -158,6 +160,9 @@ def test_resuming_something_else_is_refused(tmp_path, short_spells):
             changed.integrate(u0, t, out=path, resume=True)
     with pytest.raises(FileExistsError, match="unfinished run.*--resume"):
         simulator().integrate(cloud(300), t, out=path)
+    if os.name == "posix":
+        with hdf5.writing(Path(f"{path}.partial"), "r+"), pytest.raises(gc.InputError, match="by another run"):
+            simulator().integrate(cloud(300), t, out=path, resume=True)
     with pytest.raises(gc.InputError, match="not finished"):
         gc.load_result(f"{path}.partial")
     assert_same_run(

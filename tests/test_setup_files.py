@@ -115,6 +115,12 @@ def test_setups_as_windows_saves_them(tmp_path, encoding, newline):
     assert setup.step == 1e-5 and np.array_equal(get_force_vec(cloud(5), setup.config), get_force_vec(cloud(5), mot()))
 
 
+def test_a_doubtful_code_page_warns(tmp_path):
+    (tmp_path / "mot.toml").write_bytes(MOT.replace("MOT field", "катушка").replace("100_000", '"5"').encode("cp1251"))
+    with pytest.warns(gc.GpucoolWarning, match="not UTF-8.*line 36"):
+        assert gc.load_setup(tmp_path / "mot.toml").source.atoms == 5
+
+
 def test_a_retro_beam_keeps_its_ellipse_and_its_hand():
     values = {
         "beam.x.direction": [1, 2, 3],

@@ -18,7 +18,7 @@ from ..utils.errors import InputError, warn
 _DEFINITIONS = Path(__file__).with_name("units.txt")
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?|[+-]?inf)\s*(.*)", re.ASCII | re.DOTALL)
 _FACTOR = re.compile(r"\s*([*/.]?)\s*([A-Za-z_]+)(?:(?:\^|\*\*)?(-?[1-4]))?", re.ASCII)
-_SPELLINGS = {"μ": "u", "°C": "degC", "°": "deg", "Γ": "Gamma", "−": "-", "–": "-", "·": "*", "⋅": "*"}
+_SPELLINGS = {"μ": "u", "Μ": "u", "°C": "degC", "°": "deg", "Γ": "Gamma", "−": "-", "–": "-", "·": "*", "⋅": "*"}
 _COMMON = (
     *(
         "m",

@@ -92,8 +92,9 @@ class Plane(NamedTuple):
 
 def label_3d(ax: Any, unit: str, prefix: str = "") -> None:
     ax.set(**{f"{axis}label": f"{prefix}{axis} ({unit})" for axis in "xyz"})
-    ax.locator_params(nbins=4)
-    ax.set_box_aspect(None, zoom=0.85)
+    ax.locator_params(nbins=3)
+    ax.tick_params(labelsize=8)
+    ax.set_box_aspect((1, 1, 1), zoom=0.85)
 
 
 def line(start: Any, stop: Any, count: int) -> tuple[np.ndarray, np.ndarray, str]:

@@ -43,7 +43,7 @@ def beam_2d(
 
 
 def beam_3d(beam: Any, ax: Any, color: Any, name: str | None, length: Any, show: bool) -> Any:
-    new, ax = ax is None, axes(ax, "3d")
+    ax = axes(ax, "3d")
     length = 5 * beam.waist if length is None else checks.number("vscale", length, "m", "positive")
     centre, direction = beam._centre(0.0), beam.unit_vector
     color = color or f"C{len(ax.lines) % 10}"
@@ -55,8 +55,7 @@ def beam_3d(beam: Any, ax: Any, color: Any, name: str | None, length: Any, show:
     path = tail + 0.4 * length * direction + 0.25 * length * (real * np.cos(phase) + imaginary * np.sin(phase))
     ax.plot(*path.T, color=color, marker="o", markevery=[-1], markersize=4)
     ax.text(*tail, literal(beam.tag if name is None else name), color=color)
-    if new:
-        ax.set(**{f"{axis}lim": (x - length, x + length) for axis, x in zip("xyz", centre, strict=True)})
+    ax.auto_scale_xyz(*[(x - length, x + length) for x in centre], had_data=True)
     label_3d(ax, "m")
     return finish(ax, show)
 

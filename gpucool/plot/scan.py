@@ -1,5 +1,6 @@
 """The picture of a scan: curves for one key, an image for two."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ def plot_scan(scan: Any, column: str | None, ax: Any) -> Any:
     column = checks.choice("column", column or default_column(scan.columns), scan.columns)
     kind, _, tag = column.partition(":")
     label = literal(_NAMES[kind].format(repr(tag)) if kind in _NAMES else column)
+    if parts := re.fullmatch(r"(temperature|size|position|velocity)_([xyz])_(K|m|m_per_s)", column):
+        label = f"{parts[1]} along {parts[2]} ({parts[3].replace('_per_', '/')})"
     error_column = {"flux_per_s": f"flux_error_per_s:{tag}", "fraction": f"fraction_error:{tag}"}.get(kind)
     values, keys, ax = scan[column], list(scan.axes), axes(ax)
     ticks = [x if x.dtype.kind == "f" else [literal(text) for text in x] for x in scan.axes.values()]

@@ -49,8 +49,8 @@ def zone_1d(zone: Any, ax: Any, start: Any, stop: Any) -> Any:
     view, axis = _view(zone), getattr(zone, "axis", 0)
     ends = np.where(np.arange(3)[:, None] == axis, view, view.mean(axis=1, keepdims=True)).T
     points, place, name = line(ends[0] if start is None else start, ends[1] if stop is None else stop, 2001)
-    new, ax = ax is None, axes(ax)
-    ax.fill_between(place, 0, 1, inside(zone, points), transform=ax.get_xaxis_transform(), color="C2", alpha=0.3)
+    new, ax = ax is None or not ax.has_data(), axes(ax)
+    ax.fill_between(place, 0, 1, inside(zone, points), transform=ax.get_xaxis_transform(), color="C1", alpha=0.3)
     if new:
         label = f"{_prefix(zone) if len(name) == 1 else ''}{name} ({zone.unit})"
         ax.set(
@@ -77,7 +77,7 @@ def zone_2d(zone: Any, ax: Any, name: str, limits: Any, cut: float | None) -> An
     ends = np.sort([ax.get_xlim(), ax.get_ylim()]) if drawn_on else view[[plane.across, plane.up]]
     ends, ax = ends if limits is None else box(limits, 2), axes(ax)
     cut = float(view[plane.out].mean()) if cut is None else cut
-    ax.contourf(*outline(ax, zone, plane, ends, cut, 1.0, colors="C2"), [0.5, 1.5], colors="C2", alpha=0.25)
+    ax.contourf(*outline(ax, zone, plane, ends, cut, 1.0, colors="C1"), [0.5, 1.5], colors="C1", alpha=0.25)
     if not drawn_on:
         plane.label(ax, zone.unit, _prefix(zone))
         ax.set_title(f"{literal(zone._title())} at {_prefix(zone)}{'xyz'[plane.out]} = {cut:.3g} {zone.unit}")
@@ -86,6 +86,9 @@ def zone_2d(zone: Any, ax: Any, name: str, limits: Any, cut: float | None) -> An
 
 def zone_3d(zone: Any, ax: Any, limits: Any) -> Any:
     ends, ax = _view(zone) if limits is None else box(limits, 3), axes(ax, "3d")
+    spans = np.diff(ends)
+    # One scale for all axes keeps a circle round, unless the zone is too slender for that.
+    shown = ends + (spans.max() - spans) / 2 * [-1, 1] if spans.max() < 6 * spans.min() else ends
     # The boundary's cross-sections, in two families of planes.
     for plane in (Plane(0, 1, 2), Plane(1, 2, 0)):
         across, up = grid_axes(ends[[plane.across, plane.up]], 200)
@@ -93,7 +96,7 @@ def zone_3d(zone: Any, ax: Any, limits: Any) -> Any:
             mask = inside(zone, points := plane.points(across, up, cut)).astype(float)
             if np.ptp(mask):
                 coordinates = [mask if i == plane.out else points[..., i] for i in range(3)]
-                ax.contour(*coordinates, [0.5], zdir="xyz"[plane.out], offset=cut, colors="C2", linewidths=0.7)
-    ax.set(title=literal(zone._title()), xlim=ends[0], ylim=ends[1], zlim=ends[2])
+                ax.contour(*coordinates, [0.5], zdir="xyz"[plane.out], offset=cut, colors="C1", linewidths=0.7)
+    ax.set(title=literal(zone._title()), xlim=shown[0], ylim=shown[1], zlim=shown[2])
     label_3d(ax, zone.unit, _prefix(zone))
     return ax

@@ -125,7 +125,7 @@ def read_header(table: TextTable) -> Header:
     if candidates and all(_is_unit(x) or not x.strip("-") for x in candidates[-1]):  # a row of units
         found = [unit_text(x.strip("[](){}-")) or None for x in candidates.pop()]
         names = candidates[-1] if candidates else [""] * table.width
-        header.columns = [column(x)._replace(unit=unit) for x, unit in zip(names, found, strict=True)]
+        header.columns = [x._replace(unit=x.unit or unit) for x, unit in zip(map(column, names), found, strict=True)]
     elif candidates:
         header.columns = [column(x) for x in candidates[-1]]
     for key in ("length", "field"):

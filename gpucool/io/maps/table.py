@@ -20,13 +20,15 @@ _CHUNK = 1 << 22
 _DELIMITERS = (";", "\t", ",", "|", None)
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_PLAIN = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+# What a spreadsheet leaves where a number should be. It is no comment.
+_ERROR_CELL = re.compile(r"#(N/A|NV|NAME\?|DIV/0!|[A-Z]{3,8}!|#{3,}(?=[,;\t]\S))")
+_MEANT_AS_NUMBER = re.compile(rf"[(+-]*[.,]?\d|{_ERROR_CELL.pattern}")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
+_PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 
 
 def _plain(text: str) -> str:
-    for fancy, plain in _PLAIN.items() if not text.isascii() or "\x1a" in text else ():
-        text = text.replace(fancy, plain)
-    return text
+    return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
 
 
 def cells(line: str, delimiter: str | None) -> list[str]:
@@ -42,22 +44,33 @@ def cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _is_row(line: str) -> bool:
-    return bool(line.strip(' \t,;|"')) and not line.lstrip(' \t"').startswith(COMMENTS)
+    start = line.lstrip(' \t"')
+    return bool(line.strip(' \t,;|"')) and (not start.startswith(COMMENTS) or bool(_ERROR_CELL.match(start)))
 
 
 def _pattern(line: str, delimiter: str | None) -> str:
-    """For each cell: n for a number, t for text, a space if it is empty."""
-    return "".join("n" if _NUMBER.fullmatch(x) else "t" if x else " " for x in cells(line, delimiter)).rstrip()
+    """For each cell: n for a number, even a damaged one; t for text; a space if it is empty."""
+    found = cells(line, delimiter)
+    return "".join(
+        "n" if _NUMBER.fullmatch(x) or _MEANT_AS_NUMBER.match(x) else "t" if x else " " for x in found
+    ).rstrip()
 
 
 def _usual_pattern(rows: Sequence[str], delimiter: str | None) -> tuple[float, str]:
-    """The commonest pattern that looks like data, and how well this delimiter explains the rows."""
+    """How well this delimiter explains the rows, and their commonest pattern that looks like data."""
     patterns = [_pattern(row, delimiter) for row in reversed(rows)]
     counts = collections.Counter(x for x in patterns if x.count("n") >= max(2, x.count("t")))
     if not counts:
         return 0.0, ""
     pattern, count = counts.most_common(1)[0]
-    return count * pattern.count("n") / len(pattern.replace(" ", "")), pattern
+    found = [
+        x
+        for row, own in zip(reversed(rows), patterns, strict=True)
+        if own == pattern
+        for x in cells(row, delimiter)
+        if x
+    ]
+    return count * (0.01 + sum(bool(_NUMBER.fullmatch(x)) for x in found) / len(found)), pattern
 
 
 @dataclass
@@ -142,7 +155,7 @@ class TextTable:
                 continue
             limits.enforce("characters in a line", len(line), limits.MAP_LINE_CHARACTERS)
             found = cells(line, self.delimiter)
-            numbers_beyond = any(_NUMBER.fullmatch(x) for x in found[self.width :])
+            numbers_beyond = any(_MEANT_AS_NUMBER.match(x) for x in found[self.width :])
             if len(found) < len(self.pattern.rstrip("t ")) or len(found) <= max(columns) or numbers_beyond:
                 raise InputError(
                     f"line {number}: expected {self.width} columns; got {len(found)} in {checks.show(line)}"

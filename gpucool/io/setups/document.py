@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...utils import checks, limits
-from ...utils.errors import InputError, TooLargeError
+from ...utils.errors import InputError, TooLargeError, warn
 from ..files import encoding_of
 from ..npz import Arrays
 
@@ -60,7 +60,11 @@ class Document:
     @staticmethod
     def read(path: Path, name: str) -> "Document":
         content = path.read_bytes()
-        text = content.decode(encoding_of(content), "replace").replace("\r\n", "\n").replace("\r", "\n")
+        encoding = encoding_of(content)
+        text = content.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+        if encoding == "cp1252" and (doubtful := re.search(r"^[^#\n]*?[^\0-\x7f°µ²³“”„–\xa0]", text, re.MULTILINE)):
+            line = text.count("\n", 0, doubtful.end()) + 1
+            warn(f"{name} is not UTF-8, and is read as Windows-1252, so text on line {line} may be garbled")
         try:
             return Document(parse(text.lstrip("\ufeff").rstrip("\x1a")), name, path.absolute().parent)
         except InputError as error:

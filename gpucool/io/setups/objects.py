@@ -9,7 +9,7 @@ import numpy as np
 
 from ...environment.envbase import EnvObject
 from ...environment.modifiers import rotation_matrix
-from ...environment.params import Described, Param, Scalar, params_of
+from ...environment.params import Choice, Count, Described, Param, Scalar, params_of
 from ...environment.pose import Pose
 from ...utils import checks
 from ...utils.errors import InputError
@@ -50,8 +50,10 @@ def read_params(table: Section, cls: Any, names: Iterable[str], owner: Any = Non
         param = params.get(name)
         if param and _is_quantity(param):
             values[name] = table.value(name, param.unit_for(owner or cls))
+        elif isinstance(param, Choice):
+            values[name] = table.word(name, param.valid)
         else:
-            values[name] = table.word(name, param.valid) if hasattr(param, "valid") else table.data[name]  # type: ignore[union-attr]
+            values[name] = table.plain(name) if isinstance(param, Count) else table.data[name]
     return values
 
 

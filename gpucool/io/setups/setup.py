@@ -173,9 +173,7 @@ def _write_source(source: Any) -> dict[str, Any]:
 
 def _read_run(table: Section, folder: Path) -> dict[str, Any]:
     table.allow(["method", "duration", "step", "start", "times", "dtype", "backend", *_PLAIN_SETTINGS])
-    settings = {key: table.data[key] for key in _PLAIN_SETTINGS if key in table}
-    if isinstance(seed := settings.get("seed"), str) and seed.isdecimal() and len(seed) <= 20:
-        settings["seed"] = int(seed)  # TOML's integers end at 2**63
+    settings = {key: table.plain(key) for key in _PLAIN_SETTINGS if key in table}
     if "times" in table:
         times = table.child("times")
         times.allow([], ["file"])
@@ -209,7 +207,7 @@ def _write_run(setup: Setup) -> dict[str, Any]:
 
 def from_document(document: Document) -> Setup:
     top = Section(document.data, f"{document.name}: ")
-    version = top.data.get("format", FORMAT)
+    version = top.plain("format", FORMAT)
     with top.at("format"):
         if checks.integer("format", version, 1) > FORMAT:
             raise InputError(f"this gpucool reads format {FORMAT}; got the newer format {version}. Upgrade gpucool")

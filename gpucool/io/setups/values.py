@@ -1,6 +1,7 @@
 """Values in a setup file, read and written side by side: quantities, waveforms, combs, polarizations."""
 
 import contextlib
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -76,6 +77,11 @@ class Section:
             for i, (x, name) in enumerate(zip(given, names, strict=True))
         ]
 
+    def plain(self, key: str, default: Any = None) -> Any:
+        """A value with no unit. A whole number may be in quotes, as the largest seeds must be."""
+        value = self.data.get(key, default)
+        return int(value) if isinstance(value, str) and re.fullmatch("[0-9]{1,20}", value) else value
+
     def word(self, key: str, valid: Iterable[str], default: str | None = None) -> str:
         """One of the valid words, in any letter case."""
         value, spelled = self.data.get(key, default), {x.lower(): x for x in valid}
@@ -150,7 +156,7 @@ def read_detuning(table: Section) -> Any:
         if "detunings" in comb:
             lines = comb.value("detunings", "rad/s")
         else:
-            count = checks.integer("lines", comb.data["lines"], 1)
+            count = checks.integer("lines", comb.plain("lines"), 1)
             limits.enforce("comb lines", count, limits.COMB_LINES)
             start, stop = (checks.number(key, comb.value(key, "rad/s")) for key in ("start", "stop"))
             lines = np.linspace(start, stop, count)
