@@ -43,13 +43,11 @@ SIZES = {
 }
 
 
-def rate(name, backend, dtype, threads=1, scale=1):
+def rate(name, backend, dtype):
     """Atom-steps per second of whole calls of `integrate`, the best of several, with the kernel compiled."""
     atoms, steps, dt = SIZES[name][backend in ("numpy", "cupy")]
-    atoms *= scale * (64 if backend in ("cuda", "cupy") and name != "single" else 1)
-    simulator = (gc.RK4 if name == "single" else gc.RK4St)(
-        configuration(name), backend=backend, dtype=dtype, threads=threads
-    )
+    atoms *= 64 if backend in ("cuda", "cupy") and name != "single" else 1
+    simulator = (gc.RK4 if name == "single" else gc.RK4St)(configuration(name), backend=backend, dtype=dtype, threads=1)
     u0, t, results = starts(name, atoms), np.arange(steps + 1) * dt, []
     simulator.integrate(u0[:1], t[:2])
     save, repeats = (
@@ -94,6 +92,17 @@ def share_of_peak(dtype):
     nodes = gc.RK4St(configuration("mot"), backend="cpu", dtype=dtype)._engine().kernel.program.nodes
     flops = sum(x.op in ("add", "subtract", "multiply") and x.dtype == "real" and not x.host for x in nodes)
     return flops, flops * rate("mot", "cpu", dtype) / peak, peak
+
+
+def two_threads():
+    """The median of pairs of runs, taken in turn, since the machine's own speed drifts."""
+    simulator, u0, t = gc.RK4St(configuration("mot"), backend="cpu"), starts("mot", 16_384), np.arange(1501) * 1e-5
+
+    def seconds(threads):
+        simulator.threads = threads
+        return timed(lambda: simulator.integrate(u0, t, save="last"))
+
+    return float(np.median([seconds(1) / seconds(2) for _ in range(9)]))
 
 
 def cold_compile(name):
@@ -146,11 +155,9 @@ def read_map(path):
     return timed(lambda: read(path)), peak_megabytes()
 
 
-def sheet(path):
-    result = gc.load_setup(
-        "yb-mot", {"source.atoms": 10**6, "run.duration": "1 ms", "run.save": 10, "run.keep": 100}
-    ).run()
-    return timed(lambda: result.plot().savefig(path, dpi=120))
+def write_results(path):
+    values = {"source.atoms": 10**6, "run.duration": "1 ms", "run.save": 1, "run.keep": 100}
+    return gc.load_setup("yb-mot", values).run(out=path).atoms
 
 
 if __name__ == "__main__":

@@ -98,8 +98,7 @@ def other_rows(rates, folder):
             f"{share:.0%} of {peak / 1e9:.0f} GFLOP/s, at {flops} operations a step",
         )
     if cores() > 1:
-        two, one = (measure("rate", "mot", "cpu", "float64", n, 4) for n in (2, 1))
-        yield "yb-mot, two threads against one", f"{two / one:.2f}x"
+        yield "yb-mot, two threads against one", f"{measure('two_threads'):.2f}x"
     yield "a second process, from its start to the first step of yb-mot", f"{wall_time('-c', FIRST_STEP):.2f} s"
     yield "`gpucool --help`", f"{wall_time('-m', 'gpucool', '--help'):.2f} s"
     for name in ("mot", "red"):
@@ -115,7 +114,9 @@ def other_rows(rates, folder):
         size = measure("write_map", str(folder / "map.txt"), planes)
         seconds, megabytes = measure("read_map", str(folder / "map.txt"))
         yield f"reading a {planes} x 200 x 200 text map of {size / 1e6:.0f} MB", f"{seconds:.1f} s; {megabytes:.0f} MB"
-    yield "the sheet of a million atoms, as a PNG", f"{measure('sheet', str(folder / 'sheet.png')):.1f} s"
+    measure("write_results", str(folder / "run.h5"))
+    seconds = wall_time("-m", "gpucool", "plot", folder / "run.h5", "--force")
+    yield "`gpucool plot` on a million atoms", f"{seconds:.1f} s"
 
 
 def cuda_table():

@@ -1,6 +1,7 @@
 """Imports go one way."""
 
 import ast
+import functools
 import importlib.util
 from pathlib import Path
 
@@ -24,7 +25,12 @@ RANKS = {
 LAZY_TARGETS = ("gpucool.plot", "gpucool.io")
 
 
+@functools.cache
 def imports(package):
+    return list(_imports(package))
+
+
+def _imports(package):
     root = Path(package.__file__).parent
     for path in root.rglob("*.py"):
         name, tree = (
@@ -56,4 +62,4 @@ def test_the_backends_know_no_physics():
 @pytest.mark.parametrize("backend", ["cpu", "cuda", "select", "arrays"])
 def test_the_physics_knows_no_backend(backend):
     users = {a for a, b, _ in imports(gpucool) if b.startswith(f"gpucool_backends.{backend}")}
-    assert users <= {a for a in users if rank(a) >= RANKS["simulation"]}
+    assert [a for a in users if rank(a) < RANKS["simulation"]] == []

@@ -74,7 +74,9 @@ def source(**options):
 
 def test_strontium_source_with_the_exact_field():
     case, config = source()
-    assert_trajectories(follow(case, config, "numpy"), case, 1e-6)
+    # Through the slower only, as magpylib is slow; bench/validation.py follows the whole case.
+    start = case | {"duration": case["duration"] / 5, "steps": case["steps"] // 5, "y": np.array(case["y"])[..., :3]}
+    assert_trajectories(follow(start, config, "numpy")[..., ::5], start, 1e-6)
 
 
 def test_strontium_source_captures_the_same_atoms_with_the_table(fused):

@@ -62,6 +62,7 @@ def _wrap(value):
 def _on_device(function, module, path):
     def call(*args, **options):
         check_real(module, path, tuple(options))
+        assert path != "where" or isinstance(args[0], ndarray), "CuPy's where needs an array as its condition"
         device = options.pop("device", None)
         assert device is None or isinstance(device, Device)
         return _wrap(function(*unwrap(args), **{k: unwrap(x) for k, x in options.items()}))

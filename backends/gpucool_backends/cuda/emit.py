@@ -53,6 +53,7 @@ class _Emitter:
         self.names = {x.serial: f"r{x.attr}" for x in program.reals}
         self.names |= {x.serial: f"w{x.attr}" for x in program.words}
         self.lines: list[str] = []
+        self.used: set[int] = set()
 
     def literal(self, node: Node) -> str:
         if node.dtype != REAL:
@@ -67,6 +68,7 @@ class _Emitter:
         if node.op == "literal":
             return self.literal(node)
         if not node.host:
+            self.used.add(node.serial)
             return self.names[node.serial]
         column = self.program.column[node.serial]
         if node.domain is None:
@@ -138,13 +140,15 @@ def emit(program: Program) -> str:
         return f"{'reals' if x.dtype == REAL else 'words'}[{x.attr} * n + i]"
 
     changed = [x for x, new in zip(states, updates, strict=True) if x is not new]
+    always = [program.words[0], *program.reals[: program.step.recorded]]  # the frame itself reads these
+    loaded = [x for x in states if x.serial in emitter.used | {x.serial for x in always}]
     return Template(Path(__file__).with_name("frame.cu").read_text()).substitute(
         real="float" if emitter.suffix else "double",
         threads=THREADS,
         constants=min(len(program.constants), BY_VALUE),
         clock_width=program.clock_width,
         tables="".join(f"\n    const real* __restrict__ table{i}," for i in range(len(program.tables))),
-        load=_block([f"{_TYPES[x.dtype]} {emitter.value(x)} = {place(x)};" for x in states], 1),
+        load=_block([f"{_TYPES[x.dtype]} {emitter.value(x)} = {place(x)};" for x in loaded], 1),
         step=_block(emitter.lines, 2),
         record=_block([f"*record = r{i}; record += n;" for i in range(program.step.recorded)], 3),
         store=_block([f"{place(x)} = {emitter.value(x)};" for x in changed], 1),

@@ -67,6 +67,8 @@ class Simulation:
     A subclass may define `_integrate(u0, t)`, returning a SimRes.
     """
 
+    config: Configuration | None = None
+    u0_list: Any = ()
     seed: Any
     _calls: int
     _seed_was_drawn: bool
@@ -81,7 +83,7 @@ class Simulation:
         threads: int | None = None,
     ) -> None:
         self.config, self.backend, self.dtype, self.seed, self.threads = config, backend, dtype, seed, threads
-        self.u0_list: Any = []
+        self.u0_list = []
         self._built: dict[str, tuple[Any, Any]] = {}
         self._held_version: Any = None
 

@@ -141,7 +141,7 @@ class CustomSimulationBase(Simulation):
         return safety.safe_step(self._step_limit(u0, checks.number("start", start, "s"), duration), duration)
 
     def _step_limit(self, u0: Any, start: float, duration: float) -> safety.Limit:
-        model = Model(self._require_config(), tabulate=False)
+        model = Model(self._require_config(), tabulate=self.backend != "numpy")
         # A fixed sample, so that the step does not depend on the seed.
         states = Ensemble.of(u0, model.config).sample(0, model.mass)
         return safety.longest_step(model, self._method(), states, start, start + duration)
