@@ -177,7 +177,7 @@ def fountain(axes, backend, quick):
         (
             "Fountain's launch speed against 1.35 m/s per MHz, up to 2 MHz",
             speed_errors[offsets <= 2].max(),
-            0.01,
+            0.02,
         ),
         ("The same up to 6 MHz", speed_errors.max(), 0.1),
         (

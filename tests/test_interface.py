@@ -79,6 +79,16 @@ def test_helpers_give_atomsmltrs_numbers():
     assert_close(beam.unit_vector, [-0.3501755, 0.7651474, 0.5403023], 1e-6)
 
 
+def test_arithmetic_on_a_vector_goes_through_its_setter():
+    beam = gc.GaussianLaserBeam()
+    beam.direction *= -2
+    beam.waist_position += (0, 1e-3, 0)
+    assert beam.unit_vector.tolist() == [0, 0, -1] and type(beam.direction + 1) is np.ndarray
+    assert beam.get_value((0, 1e-3, 0)) == gc.GaussianLaserBeam().get_value((0, 0, 0))
+    with pytest.raises(ValueError, match="zero vector"):
+        beam.direction *= 0
+
+
 def test_a_configuration_holds_copies(capsys):
     beam = gc.PlaneWaveLaserBeam(tag="a")
     config = gc.Configuration(atom=gc.Ytterbium())

@@ -15,7 +15,11 @@ def examples() -> None:
 def new(example: str, path: Path | None, force: bool) -> None:
     source = example_path(example)
     path = path or Path(source.name)
-    copies = {path: source} | {path.parent / x.name: x for x in source.parent.glob(f"{source.stem}.csv")}
+    copies = {path: source}
+    for data in source.parent.glob(f"{source.stem}.csv"):
+        target = path.parent / data.name
+        if not (target.is_file() and target.read_bytes() == data.read_bytes()):
+            copies[target] = data
     for target in copies:
         files.check_writable(target, force)
     for target, original in copies.items():

@@ -19,7 +19,7 @@ _LIMITS = {LASER: limits.BEAMS, FIELD: limits.FIELDS, FORCE: limits.FIELDS, ZONE
 
 
 def _flatten(obj: Any) -> Iterator[tuple[str, EnvObject]]:
-    if isinstance(obj, list | tuple):
+    if isinstance(obj, list | tuple | set | ValuesView | Iterator):
         for item in obj:
             yield from _flatten(item)
         return

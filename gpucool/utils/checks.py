@@ -79,9 +79,28 @@ def integer(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     return operator.index(whole)
 
 
+class _Fixed(np.ndarray):
+    """Read-only, yet `field.origin += step` works: it makes a new array, which the setter then checks."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else np.asarray(array)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def _anew(name: str) -> Any:
+    in_place, plain = (getattr(np.ndarray, f"__{prefix}{name}__") for prefix in ("i", ""))
+    return lambda self, other: (in_place if self.flags.writeable else plain)(self, other)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    setattr(_Fixed, f"__i{_name}__", _anew(_name))
+
+
 def frozen(values: np.ndarray) -> np.ndarray:
     """A read-only copy, so that a change in place cannot slip past the checks."""
-    values = values.copy()
+    values = values.view(_Fixed).copy()
     values.flags.writeable = False
     return values
 

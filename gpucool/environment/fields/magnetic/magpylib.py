@@ -105,7 +105,7 @@ class MagpylibField(MagneticField):
             return None
         budget = int(_SAMPLES * np.clip(1e-3 / self.tolerance, 1, 6))
         places = [(type(x).__name__, x.position.tolist()) for x in leaves(self._source())]
-        grid, error, peak = tabulate(sampler, box, self.tolerance, budget, repr(places).encode())
+        grid, error, typical, peak = tabulate(sampler, box, self.tolerance, budget, repr(places).encode())
         corner = np.zeros((2,) * len(box) + self._map_class._tail)
         table = self._map_class(tuple(box), corner, scale=self._strength(self), tag=self.tag, **arguments)
         table.outside, table._grid, table._pose = self.outside, grid, self._pose
@@ -115,8 +115,9 @@ class MagpylibField(MagneticField):
         logging.getLogger("gpucool").info(report)
         if relative > self.tolerance:
             warn(
-                f"{report}, above the tolerance of {self.tolerance:g}. Keep bounds= clear of magnets and "
-                "wires, or use backend='numpy' for the exact field"
+                f"{report}, above the tolerance of {self.tolerance:g}; nine tenths of it are within "
+                f"{typical / peak:.1e}. Keep bounds= clear of magnets and wires, or use backend='numpy' for the "
+                "exact field"
             )
         return table, relative
 

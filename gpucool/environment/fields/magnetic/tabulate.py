@@ -18,7 +18,7 @@ from ....physics.interpolation import Grid
 
 Sampler = Callable[[np.ndarray], np.ndarray]  # points (n, dimensions) to values (n, components)
 
-_METHOD = b"bisection and splines 1"  # part of the cache's key: change it with the method
+_METHOD = b"bisection and splines 2"  # part of the cache's key: change it with the method
 _TEST_POINTS = 10_000
 _DEEPEST = 7  # halvings of a first cell
 _FILL = 10  # nodes in the table for each sample that the budget allows
@@ -30,6 +30,7 @@ _recent: dict[bytes, "Tabulation"] = {}
 class Tabulation(NamedTuple):
     grid: Grid
     error: float  # the largest at the test points, in the field's unit
+    typical: float  # what nine in ten of them are within
     peak: float  # the largest field at the test points
 
 
@@ -119,9 +120,9 @@ def _compute(sampler: Sampler, box: np.ndarray, tolerance: float, budget: int) -
 
     def attempt(axes: list[np.ndarray]) -> float:
         found = _filled(refiner.axes, refiner.values, axes).interpolate(np, list(points.T))
-        error = np.linalg.norm(np.stack(found, axis=-1) - exact, axis=1).max()
-        trials.append((error, [*refiner.axes, *axes], refiner.values))
-        return error
+        errors = np.linalg.norm(np.stack(found, axis=-1) - exact, axis=1)
+        trials.append(((errors.max(), np.quantile(errors, 0.9)), [*refiner.axes, *axes], refiner.values))
+        return errors.max()
 
     for coarse, share in ((8, 0.5), (3, 0.4), (1, 0.3), (0.3, 0.2)):
         finished = refiner.refine(coarse * allowed)
@@ -134,9 +135,9 @@ def _compute(sampler: Sampler, box: np.ndarray, tolerance: float, budget: int) -
         refiner = _Refiner(sampler, box, budget, ignored=0.15)
         refiner.refine(allowed / 20)
         attempt(refiner.axes)
-    error, axes, values = min(trials, key=lambda trial: trial[0])
+    errors, axes, values = min(trials, key=lambda trial: trial[0])
     buffer = io.BytesIO()
-    np.savez(buffer, *axes, values=values, figures=[error, peak])
+    np.savez(buffer, *axes, values=values, figures=[*errors, peak])
     return buffer.getvalue()
 
 
