@@ -105,6 +105,17 @@ def two_threads():
     return float(np.median([seconds(1) / seconds(2) for _ in range(9)]))
 
 
+def saving_everything(dtype):
+    """The speed with every state of every atom stored, as by default, over that with only the last."""
+    simulator = gc.RK4St(configuration("mot"), backend="cpu", dtype=dtype, threads=1)
+    u0, t = starts("mot", 4096), np.arange(1501) * 1e-5
+
+    def seconds(save):
+        return timed(lambda: simulator.integrate(u0, t, save=save))
+
+    return float(np.median([seconds("last") / seconds("all") for _ in range(7)]))
+
+
 def cold_compile(name):
     simulator = gc.RK4St(configuration(name), backend="cpu")
     return timed(lambda: simulator.integrate(np.zeros(6), [0, 1e-6]))

@@ -92,6 +92,7 @@ def other_rows(rates, folder):
     for dtype in DTYPES:
         if jax := rates.get((f"`jax.jit`, {dtype}", "mot")):
             yield f"yb-mot, `cpu` against `jax.jit`, {dtype}", f"{rates[f'`cpu`, {dtype}', 'mot'] / jax:.1f}x"
+        yield f'yb-mot with `save="all"`, {dtype}', f"{measure('saving_everything', dtype):.0%} of the speed above"
         flops, share, peak = measure("share_of_peak", dtype, one_core=True)
         yield (
             f"share of the peak arithmetic rate, {dtype}",

@@ -54,6 +54,8 @@ CASES = {
     "strong_axis must not be the zero vector": lambda: gc.MagneticQuadrupole((0, 0, 0), (0, 0, 0), 1),
     "power must be a number that is not negative in W; got -1": lambda: gc.GaussianLaserBeam(power=-1),
     "waist must be a positive number in m; got nan": lambda: gc.GaussianLaserBeam(waist=NAN),
+    "waist must be of a physical size": lambda: gc.GaussianLaserBeam(waist=1e200),
+    "t must be made of real numbers": lambda: run(t=[[0, 1], [2]]),
     "slope must be a finite number in T/m; got nan": lambda: gc.MagneticQuadrupoleZ((0, 0, 0), NAN),
     "wavelength must be in metres.*399e-9": lambda: gc.GaussianLaserBeam(399),
     "polarization must be a Polarization": lambda: gc.GaussianLaserBeam(polarization="R"),

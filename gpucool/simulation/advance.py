@@ -21,7 +21,7 @@ _FEWEST_TO_PACK = 32
 
 def record_budget(job: Job) -> int:
     """Atoms times saved times that one launch may record."""
-    return 1 << 22 if job.engine.backend.on_gpu else 1 << 17
+    return 1 << 22 if job.engine.backend.on_gpu else 1 << 15  # on a CPU, what stays in the cache
 
 
 class _Spell:

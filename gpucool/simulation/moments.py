@@ -10,6 +10,11 @@ _UPPER = np.triu_indices(6)
 BYTES_PER_TIME = 8 * 28
 
 
+def _summed_products(xp: Namespace, one: Array, several: Array) -> Array:
+    # Not a matrix product: a GPU's is slow at this shape, and a CPU's may not repeat to the last bit.
+    return np.einsum("tn,tin->ti", one, several) if xp is np else xp.sum(one[:, None, :] * several, axis=-1)
+
+
 @dataclass
 class Moments:
     """For each time: the count, the six means, and the 21 sums of products about those means."""
@@ -32,7 +37,7 @@ class Moments:
         if valid is not None:
             spread = xp.where(valid, spread, 0.0)
         with np.errstate(over="ignore", invalid="ignore"):
-            products = [xp.sum(spread[:, i : i + 1, :] * spread[:, i:, :], axis=-1) for i in range(6)]
+            products = [_summed_products(xp, spread[:, i, :], spread[:, i:, :]) for i in range(6)]
         return Moments(to_host(xp.concat([count, mean, *products], axis=-1)))
 
     def absorb(self, other: "Moments") -> None:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import operator
 import time
 import zlib
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from .sources import Source, Survivors, seed_key
 
 
 def check_times(t: Any) -> np.ndarray:
-    limits.enforce("steps", np.size(t) - 1, limits.STEPS)
+    limits.enforce("steps", operator.length_hint(t) - 1, limits.STEPS)
     return checks.increasing("t", t, "s", least=1).copy()
 
 

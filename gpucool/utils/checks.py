@@ -64,6 +64,9 @@ def number(name: str, value: Any, unit: str = "", sign: str = "any") -> float:
     given = array(name, value, unit)
     if given.ndim or not test(float(given)):
         raise InputError(f"{name} must be {wording}{_in(unit)}; got {show(value)}")
+    # Powers of these would overflow, and no SI quantity here comes near.
+    if (abs(given) > 1e50 and sign != "unbounded") or (given < 1e-50 and sign == "positive"):
+        raise InputError(f"{name} must be of a physical size, from 1e-50 to 1e50{_in(unit)}; got {show(value)}")
     return float(given)
 
 

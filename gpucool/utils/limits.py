@@ -21,4 +21,4 @@ UNIT_CHARACTERS = 64
 
 def enforce(what: str, count: float, limit: int) -> None:
     if not count <= limit:
-        raise TooLargeError(f"too many {what}: the limit is {limit:,}; got {count:,.0f}")
+        raise TooLargeError(f"too many {what}: the limit is {limit:,}; got {count:,.12g}")

@@ -230,15 +230,16 @@ class _Emitter:
     def op_result(self, node: Node) -> str:
         return f"{self.names[node.args[0].serial]}.{node.attr}"
 
+    def place(self, state: Node, array: str = "") -> str:
+        """The address of this vector in a row of the state, or of an array laid out like it."""
+        array = array or ("%reals" if state.dtype == REAL else "%words")
+        offset = self.put(f"add i64 {self.put(f'mul i64 %n, {state.attr}')}, %base")
+        return self.put(f"getelementptr {self.scalar[state.dtype]}, ptr {array}, i64 {offset}")
+
     def access(self, state: Node, array: str = "", value: str = "") -> str:
         """Load this vector of a state row, or store `value` there; absent lanes are masked."""
         vector, mask = self.vector[state.dtype], (self.vector[BOOL], "%present")
-        array = array or ("%reals" if state.dtype == REAL else "%words")
-        offset = self.put(f"add i64 {self.put(f'mul i64 %n, {state.attr}')}, %base")
-        place = [
-            ("ptr", self.put(f"getelementptr {self.scalar[state.dtype]}, ptr {array}, i64 {offset}")),
-            ("i32", "4"),
-        ]
+        place = [("ptr", self.place(state, array)), ("i32", "4")]
         suffix = f"{self.mangled(state.dtype)}.p0"
         if value:
             return self.call("void", f"llvm.masked.store.{suffix}", [(vector, value), *place, mask])
@@ -283,6 +284,11 @@ class _Emitter:
 
         for i, x in enumerate(program.reals[: program.step.recorded]):
             self.access(x, "%slot.at", f"%new{i}")
+            # The next slot is far away. Unfetched, its stores would hold up every store of the next step.
+            ahead = self.put(f"getelementptr {self.real}, ptr {self.place(x, '%slot.at')}, i64 %slot.size")
+            for offset in range(0, self.lanes * (4 if self.single else 8) + 1, 64):
+                line = self.put(f"getelementptr i8, ptr {ahead}, i64 {offset}")
+                self.call("void", "llvm.prefetch.p0", [("ptr", line), ("i32", "1"), ("i32", "3"), ("i32", "1")])
         text["record"] = self.flush()
 
         for x in states:
