@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -95,14 +96,26 @@ def share_of_peak(dtype):
 
 
 def two_threads():
-    """The median of pairs of runs, taken in turn, since the machine's own speed drifts."""
-    simulator, u0, t = gc.RK4St(configuration("mot"), backend="cpu"), starts("mot", 16_384), np.arange(1501) * 1e-5
+    """The gain of a run, and that of two bare kernels side by side, which is all that the machine offers.
 
-    def seconds(threads):
+    Each is the median of pairs taken in turn, since the machine's own speed drifts.
+    """
+    simulator, u0, t = gc.RK4St(configuration("mot"), backend="cpu"), starts("mot", 16_384), np.arange(1501) * 1e-5
+    kernel = simulator._engine().kernel
+
+    def run(threads):
         simulator.threads = threads
         return timed(lambda: simulator.integrate(u0, t, save="last"))
 
-    return float(np.median([seconds(1) / seconds(2) for _ in range(9)]))
+    def launch(half):
+        reals = np.concatenate([half.T, np.zeros((1, len(half)))])
+        kernel.launch(kernel.schedule(t), 0, 1500, (0, 0, 0), reals, np.zeros((5, len(half)), "uint32"))
+
+    def bare(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            return timed(lambda: list(pool.map(launch, np.split(u0, 2))))
+
+    return np.median([(run(1) / run(2), bare(1) / bare(2)) for _ in range(9)], axis=0).tolist()
 
 
 def saving_everything(dtype):

@@ -99,7 +99,10 @@ def other_rows(rates, folder):
             f"{share:.0%} of {peak / 1e9:.0f} GFLOP/s, at {flops} operations a step",
         )
     if cores() > 1:
-        yield "yb-mot, two threads against one", f"{measure('two_threads'):.2f}x"
+        yield (
+            "yb-mot, two threads against one",
+            "{:.2f}x; two bare kernels give {:.2f}x".format(*measure("two_threads")),
+        )
     yield "a second process, from its start to the first step of yb-mot", f"{wall_time('-c', FIRST_STEP):.2f} s"
     yield "`gpucool --help`", f"{wall_time('-m', 'gpucool', '--help'):.2f} s"
     for name in ("mot", "red"):
