@@ -18,6 +18,7 @@ from .job import Block, Job, Report
 from .output import Output
 
 SPELL_SECONDS = 0.2
+BYTES_PER_ATOM = 1000  # about what a batch, its copy, its record and the finishing take
 Submit = Callable[[Block], "Future[Report]"]
 
 
@@ -31,7 +32,7 @@ def block_size(job: Job) -> int:
     backend = job.engine.backend
     if job.engine.method.custom:
         return max(job.atoms, 1)
-    limit = backend.batch_limit(1000)  # a batch, its copy, its record and the finishing take about this
+    limit = backend.batch_limit(BYTES_PER_ATOM)
     return min(limit, 64 * max(math.ceil(job.atoms / (4 * cores() * 64)), 2)) if backend.threaded else limit
 
 

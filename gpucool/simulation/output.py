@@ -63,17 +63,18 @@ class Output:
     def _allocate(self) -> dict[str, Any]:
         backend = self.job.engine.backend
         xp, device = (backend.xp, backend.device) if self.job.on_device else (np, None)
-        if self.job.on_device and (size := sum(result_bytes(*self._dimensions()))) > backend.free_memory():
-            raise memory.refusal(size, backend.free_memory(), "keeping the results on the GPU", "Pass a NumPy u0")
+        if self.job.on_device:
+            size = sum(
+                result_bytes(self.job.atoms, self.job.keep, len(self.job.saved), len(self.job.engine.model.tags))
+            )
+            if size > (free := backend.free_memory()):
+                raise memory.refusal(size, free, "keeping the results on the GPU", "Pass a NumPy u0")
         arrays = {}
         for name, (shape, dtype) in shapes(self.job).items():
             # Trajectories arrive time by time, so that is how they lie in memory.
             array = xp.empty(shape[::-1] if name == "y" else shape, dtype=getattr(xp, dtype), device=device)
             arrays[name] = xp.permute_dims(array, (2, 1, 0)) if name == "y" else array
         return arrays
-
-    def _dimensions(self) -> tuple[int, int, int, int]:
-        return self.job.atoms, self.job.keep, len(self.job.saved), len(self.job.engine.model.tags)
 
     def pending(self) -> Iterator[Block]:
         """The blocks that still need work, in order."""

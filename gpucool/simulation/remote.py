@@ -17,7 +17,7 @@ from gpucool_backends.trace.program import Program
 from ..utils import checks
 from ..utils.errors import InputError, InputTypeError
 from .advance import advance
-from .driver import Submit
+from .driver import BYTES_PER_ATOM, Submit
 from .job import Block, Job, Report
 
 SPELL_SECONDS = 3.0
@@ -40,7 +40,7 @@ def serialize(thing: Any) -> bytes:
 def _survey(backend: str) -> tuple[list[tuple[str, int]], list[str]]:
     """On a worker: the backends that it can use, with their block sizes, and what is broken."""
     notices: list[str] = []
-    return [(x.name, x.batch_limit(1000)) for x in select.candidates(backend, notices.append)], notices
+    return [(x.name, x.batch_limit(BYTES_PER_ATOM)) for x in select.candidates(backend, notices.append)], notices
 
 
 def _work(name: str, payload: bytes, block: Block) -> Report:
