@@ -10,6 +10,9 @@ import gpucool as gc
 DATA = Path(__file__).parents[1] / "data"
 MODELS = ("per-beam", "per-component", "two-level", "rate-equation")
 AXES = np.eye(3)
+SMALL = {"source.atoms": 200, "run.duration": "1 ms"}
+DETUNINGS = ["-1.5 Gamma", "-1 Gamma", "-0.5 Gamma"]
+START = np.array([1e-3, -2e-3, 5e-4, 3.0, 1.0, -4.0])
 
 
 def reference(name):

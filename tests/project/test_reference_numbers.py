@@ -3,7 +3,6 @@
 import magpylib
 import numpy as np
 import pytest
-import scipy.constants
 
 import gpucool as gc
 from gpucool.physics import constants
@@ -101,17 +100,3 @@ def test_examples_are_the_reference_setups(example, name, rng):
     config = gc.load_setup(example, {"saturation": "per-component"}).config
     states = rng.normal(size=(50, 6)) * [5e-3, 5e-3, 0.04, 5, 5, 50]
     assert_close(get_force_vec(states, config), get_force_vec(states, wanted), 1e-9)
-
-
-def test_constants():
-    pairs = {
-        "HBAR": "hbar",
-        "K_B": "k",
-        "C": "c",
-        "EPSILON_0": "epsilon_0",
-        "ATOMIC_MASS": "u",
-        "STANDARD_GRAVITY": "g",
-    }
-    for ours, theirs in pairs.items():
-        assert getattr(constants, ours) / getattr(scipy.constants, theirs) == pytest.approx(1, rel=1e-8)
-    assert constants.MU_B / scipy.constants.value("Bohr magneton") == pytest.approx(1, rel=1e-8)

@@ -1,20 +1,14 @@
-"""Sources against their distributions; flux, stages, analysis, and the safety of the step."""
-
-import re
+"""Sources against their distributions."""
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from scipy.constants import hbar
 from scipy.constants import k as k_B
 
 import gpucool as gc
 from gpucool.simulation import driver
-from support.setups import assert_close, empty, molasses, mot, plane_waves, steps
-
-ATOM, N = gc.Ytterbium(), 20_000
-SIGMA = np.sqrt(k_B * 700 / ATOM.mass)
-FLUX_SPEEDS = stats.chi(4, scale=SIGMA)  # v^3 exp(-v^2 / 2 sigma^2)
+from support.setups import assert_close, empty
+from support.thermal import ATOM, FLUX_SPEEDS, SIGMA, N
 
 
 def drawn(source, backend):
@@ -124,113 +118,3 @@ def test_a_start_depends_on_the_seed_and_id_alone(backend, monkeypatch):
     source.atoms = 300
     assert_close(drawn(source, backend), wanted[:300], 1e-13)
     assert not np.isin(source.sample(ATOM, 9), wanted).any()
-
-
-def test_flux_through_two_stages(backend):
-    """Of a thin hole's atoms, sin^2 of the half angle pass a distant aperture."""
-    oven = gc.Oven(N, temperature=700, radius=1e-9, flux=1e12, min_speed=100, max_angle=0.5)
-
-    def stage(u0, z, radius):
-        exit_ = gc.SuperZone(
-            [gc.LowerLimit(z, 2), gc.Cylinder(direction=(0, 0, 1), radius=radius)],
-            action="ignore",
-            in_tag="through",
-        )
-        return gc.Euler(empty(gc.UpperLimit(z, 2), exit_), backend=backend, seed=1).integrate(
-            u0, steps(10, 2e-3), save="last"
-        )
-
-    first = stage(oven, 1.0, np.tan(0.3))
-    second = stage(first.survivors("through"), 2.0, 2 * np.tan(0.1))
-    for result, angle in ((first, 0.3), (second, 0.1)):
-        flux, share = result.flux("through"), (np.sin(angle) / np.sin(0.5)) ** 2
-        assert abs(flux.value - 1e12 * FLUX_SPEEDS.sf(100) * np.sin(angle) ** 2) < 4 * flux.error
-        assert flux.error / flux.value == pytest.approx(np.sqrt((1 - share) / share / N), rel=0.08)
-    assert second.flux("dark").value == 0 < second.flux("dark").error
-
-
-def test_stats_and_histograms():
-    config = empty(gc.UpperLimit(0, action="ignore", in_tag="left"))
-    result = gc.Euler(config, seed=1).integrate(
-        gc.ThermalCloud(70_000, size=1, temperature=1e-3), [0, 1e-3], save="last"
-    )
-    left, found = result.y_last[result.y_last[:, 0] <= 0], result.stats("left")
-    assert found.atoms == len(left)
-    assert_close([*found.position, *found.velocity], left.mean(axis=0), 1e-12)
-    assert_close(found.size, left[:, :3].std(axis=0), 1e-12)
-    assert_close(found.temperature, ATOM.mass * left[:, 3:].var(axis=0) / k_B, 1e-12)
-    assert np.array_equal(
-        result.histogram("speed", "left", bins=9)[0], np.histogram(np.linalg.norm(left[:, 3:], axis=1), 9)[0]
-    )
-
-
-def test_force_map(backend):
-    z, v = np.linspace(-1e-2, 1e-2, 4), np.linspace(-20, 20, 5)
-    found = gc.force_map(mot(), vz=v, x=1e-3, z=z, backend=backend)
-    assert_close(
-        found,
-        gc.RK4(mot(), backend="numpy").get_force([[[1e-3, 0, a, 0, 0, b] for a in z] for b in v]),
-        1e-12,
-    )
-
-
-def test_capture_velocity_divides_captured_from_lost(fast):
-    directions = np.array([(1, 0, 0), (0, 0, 1), (0.6, 0, -0.8)])
-    found = gc.capture_velocity(mot(), directions, distance=0.02, backend=fast)
-    assert found.shape == (3,) and np.ptp(found) > 0.1
-    for factor, held in ((0.998, True), (1.002, False)):
-        u0 = np.c_[-0.02 * directions, factor * found[:, None] * directions]
-        last = gc.RK4(mot(), backend=fast).integrate(u0, steps(20_000, 2.5e-6), save="last").y_last
-        assert ((np.linalg.norm(last[:, :3], axis=1) < 1e-3) == held).all()
-    assert gc.capture_velocity(gc.load_setup("yb-mot", {"beam.*.detuning": "1 Gamma"}).config, backend=fast) == 0
-
-
-def steep_field():
-    config = plane_waves([(0, 0, -1)], s0=1e-3)
-    return config + gc.MagneticGradient((0, 0, 0), 10, (0, 0, 1), (0, 0, 1))
-
-
-def thin_beam():
-    config = empty(gc.GaussianLaserBeam(waist=1e-4, power=1e-9, direction=(1, 0, 0), tag="thin"))
-    config.add_atomlight_coupling("thin", "main", 0)
-    return config
-
-
-def falling():
-    return plane_waves([(0, 0, 1)], 1e-3, 0, gc.Strontium(), "intercombination") + gc.Gravity()
-
-
-@pytest.mark.parametrize(
-    ("config", "speed", "step", "cause"),
-    [
-        (molasses(1), 0, 5e-5, "damps the motion"),
-        (steep_field(), 300, 1e-5, "Zeeman shift sweeps"),
-        (falling(), 0, 1e-3, "Doppler-shift atoms through"),
-        (thin_beam(), 300, 1e-6, "cross beam 'thin'"),
-        (empty(~gc.Limits(0.1, 0.1001, 2, tag="foil")), 300, 1e-6, "cross zone 'foil'"),
-        (empty(gc.MagneticOffset((gc.Modulation(0, 1, 1e6), 0, 0))), 0, 1e-6, "modulation"),
-        (gc.load_setup("rb-dipole-trap").config, 0, 1e-3, "oscillate"),
-    ],
-)
-def test_a_long_step_warns_and_names_a_safe_one(config, speed, step, cause):
-    simulator, u0 = gc.RK4(config, backend="cpu"), [0, 0, 1e-6, 0, 0, speed]
-    with pytest.warns(gc.StepWarning, match=cause) as said:
-        simulator.integrate(u0, steps(3, step))
-    safe = float(re.search(r"A safe step is (\S+) s", str(said[0].message))[1])
-    assert step / 1000 < safe < step / 2
-    simulator.integrate(u0, np.arange(0, 3 * step, safe))  # a warning would fail the test
-
-
-@pytest.mark.parametrize(("method", "bias"), [("RK4St", 0.01), ("EulerSt", 0.03)])
-def test_the_automatic_step_gives_the_right_temperature(method, bias, fast):
-    values = {
-        "run.step": "auto",
-        "run.method": method,
-        "run.duration": "30 ms",
-        "beam.*.intensity": "0.005 Isat",
-        "source.atoms": 4000,
-    }
-    setup = gc.load_setup("yb-molasses", values)
-    assert len(setup.t) < 2000
-    found = setup.run(backend=fast, seed=1).temperature[30:].mean()
-    assert found / (hbar * ATOM.trans["main"].Gamma / (2 * k_B)) == pytest.approx(1, abs=bias + 0.01)

@@ -1,14 +1,9 @@
-"""The manual's code runs, its reference is current, and a built wheel works."""
+"""The manual's code runs, and its reference is current."""
 
 import ast
-import os
 import re
 import runpy
 import shlex
-import shutil
-import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,7 +12,7 @@ import pytest
 import gpucool as gc
 from gpucool.environment.params import Described
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [
     x for x in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if "```" in x.read_text(encoding="utf-8")
 ]
@@ -50,24 +45,3 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
 def test_the_reference_is_current():
     written = runpy.run_path(str(ROOT / "docs" / "write_api.py"))["page"]()
     assert written == (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), "run python docs/write_api.py"
-
-
-def test_a_wheel_runs_the_main_job_away_from_the_checkout(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "tests", "docs", "build", "*.egg-info", "__pycache__")
-    )
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
-    subprocess.run(build, check=True, capture_output=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert {x.split("/")[0] for x in wheel.namelist() if ".dist-info" not in x} == {"gpucool", "gpucool_backends"}
-        wheel.extractall(site)
-    script = """
-import gpucool, gpucool_backends
-print(gpucool.__file__, gpucool_backends.__file__, gpucool.load_setup("yb-slower").simulator().kernel_source()[:20])
-from gpucool.cli import main
-main(["run", "yb-mot", "--atoms", "10", "--backend", "cpu"])
-"""
-    environment = os.environ | {"PYTHONPATH": str(site)}
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0 and done.stdout.count(str(site)) == 2 and "temperature" in done.stdout, done.stderr

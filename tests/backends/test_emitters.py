@@ -6,14 +6,13 @@ import pytest
 
 import gpucool as gc
 from conftest import make_backend
-from gpucool_backends import autodiff, cache, primitives, select
-from gpucool_backends.base import Step, UntraceableError, to_host
+from gpucool_backends import autodiff, primitives, select
+from gpucool_backends.base import Step, to_host
 from gpucool_backends.cpu import backend as cpu
 from gpucool_backends.cpu.emit import emit
 from gpucool_backends.cpu.target import Target
 from gpucool_backends.trace.namespace import FUNCTIONS
-from gpucool_backends.trace.program import Program
-from support.setups import assert_close, cloud, empty, mot, steps
+from support.setups import assert_close, cloud, mot, steps
 
 WITHOUT_AVX512 = {"avx2": ("haswell", "+avx,+avx2,+fma"), "sse2": ("x86-64", "")}
 
@@ -151,63 +150,3 @@ def test_other_systems_get_vector_code(triple, dtype):
     assembly = cpu.machine(target).emit_assembly(cpu.parse(emit(cpu.trace(step, target), target), target))
     assert assembly.count("mulp" if target.x86 else "fmla") > 300
     assert "\tbl\t" not in assembly  # nothing falls back to a scalar library call
-
-
-def test_repeats_merge_and_dead_code_goes():
-    def body(xp, clock, reals, words):
-        x, y = reals
-        xp.exp(x)
-        return [x * y + y * x, (-x) * (-y) + 0 * xp.sin(y)], words
-
-    assert [node.op for node in Program(Step(body, 2, 1, "float64")).nodes if node.op != "state"] == [
-        "multiply",
-        "add",
-    ]
-
-
-def test_numbers_do_not_reach_the_kernels_text():
-    def text(**values):
-        return gc.load_setup("yb-mot", {k.replace("_", "."): x for k, x in values.items()}).simulator().kernel_source()
-
-    usual = text()
-    for detuning in ("-0.5 Gamma", "0 Gamma", "1 Gamma"):
-        assert text(beam_x_detuning=detuning, beam_y_power="1 W", beam_z_power=0, field_0_slope="1 T/m") == usual
-    assert text(beam_x_direction=[1, 1, 0]) != usual
-
-
-def test_kernels_are_cached_on_disk_and_a_damaged_entry_is_rebuilt(tmp_path, monkeypatch):
-    monkeypatch.setenv("GPUCOOL_CACHE_DIR", str(tmp_path))
-    builds, build = [], cpu.build
-    monkeypatch.setattr(cpu, "build", lambda *args: builds.append(1) or build(*args))
-
-    def as_a_new_process():
-        cpu._link.cache_clear()
-        return gc.Euler(mot(), backend="cpu").integrate(cloud(3), [0, 1e-6]).y_last
-
-    first = as_a_new_process()
-    assert np.array_equal(as_a_new_process(), first) and len(builds) == 1
-    (entry,) = (cache.directory() / "kernels").iterdir()
-    entry.write_bytes(entry.read_bytes()[:-100])
-    assert np.array_equal(as_a_new_process(), first) and len(builds) == 2
-
-
-@pytest.mark.parametrize("formula", [lambda z: np.sin(z), lambda z: z if (z > 0).all() else -z, lambda z: z * z[0]])
-def test_untraceable_code_falls_back_on_auto_only(formula, monkeypatch):
-    monkeypatch.setattr("gpucool.simulation.engine._said", set())
-    config = mot() + gc.MagneticFunction(lambda xp, x, y, z, t: (0, 0, formula(z)), tag="mine")
-    with pytest.raises(UntraceableError, match="'cpu' cannot run.*'mine'.*Remedy"):
-        gc.RK4(config, backend="cpu").integrate(cloud(2), [0, 1e-6])
-    with pytest.warns(gc.GpucoolWarning, match="falls back to 'numpy'.*'mine'"):
-        assert gc.RK4(config).integrate(cloud(2), [0, 1e-6]).backend == "numpy"
-    assert gc.RK4(config).integrate(cloud(2), [0, 1e-6]).backend == "numpy"  # it says so once
-
-
-def test_the_environment_overrides_auto_only(monkeypatch):
-    monkeypatch.setenv("GPUCOOL_BACKEND", "numpy")
-    assert [gc.RK4(empty(), backend=x).integrate(cloud(1), [0, 1]).backend for x in ("auto", "cpu")] == [
-        "numpy",
-        "cpu",
-    ]
-    monkeypatch.setenv("GPUCOOL_BACKEND", "gpu")
-    with pytest.raises(gc.BackendError, match="GPUCOOL_BACKEND must be.*'gpu'"):
-        gc.RK4(empty()).integrate(cloud(1), [0, 1])

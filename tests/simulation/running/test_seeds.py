@@ -1,0 +1,49 @@
+"""What a seed promises."""
+
+import numpy as np
+
+import gpucool as gc
+from gpucool.simulation import advance, driver
+from support.setups import assert_close, assert_same_run, cloud, molasses, mot, steps
+
+
+def noisy_run(backend, dtype="float64", seed=7, threads=None, **options):
+    config = mot() + gc.Sphere(radius=2.2e-3, out_tag="lost")
+    simulator = gc.RK4St(config, backend=backend, dtype=dtype, seed=seed, threads=threads)
+    return simulator.integrate(3 * cloud(333) * [0.3, 0.3, 0.3, 1, 1, 1], steps(15, 2e-5), **options)
+
+
+def test_a_seed_gives_the_same_bits_however_the_work_is_split(backend, dtype, monkeypatch):
+    first = noisy_run(backend, dtype, threads=1, keep=200)
+    assert 0.2 < first.fraction("lost") < 0.8
+    assert_same_run(first, noisy_run(backend, dtype, threads=2, keep=200))
+    monkeypatch.setattr(advance, "LAUNCH_SECONDS", 1e-12)
+    monkeypatch.setattr(driver, "SPELL_SECONDS", 0)
+    per_atom = ("y", "y_last", "t_stop", "photons", "count")
+    assert_same_run(first, noisy_run(backend, dtype, keep=200), per_atom)
+    monkeypatch.undo()
+    monkeypatch.setattr(driver, "block_size", lambda job: 111)
+    monkeypatch.setattr(advance, "_FEWEST_TO_PACK", 10**9)
+    assert_same_run(first, noisy_run(backend, dtype, keep=200), per_atom)
+
+
+def test_backends_agree_with_noise(backend, dtype):
+    got, wanted = noisy_run(backend, dtype), noisy_run("numpy")
+    tolerance = 1e-9 if dtype == "float64" else 1e-4
+    assert_close(got.y[:, :3], wanted.y[:, :3], tolerance)
+    assert_close(got.y_last[:, 3:], wanted.y_last[:, 3:], tolerance)
+    assert_close(got.t_stop, wanted.t_stop, tolerance)
+    assert np.array_equal(got.tags, wanted.tags)
+
+
+def test_calls_and_seeds_have_noise_of_their_own():
+    def two_runs(seed):
+        simulator = gc.EulerSt(molasses(0.1), backend="numpy", seed=seed)
+        return [simulator.integrate(np.zeros((4000, 6)), [0, 1e-7]) for _ in range(2)]
+
+    first, second = two_runs(None)
+    repeated = two_runs(first.seed)
+    assert_same_run(first, repeated[0])
+    assert_same_run(second, repeated[1])
+    for other in (second, two_runs(first.seed + 2**32)[0], two_runs(None)[0]):
+        assert abs(np.corrcoef(first.y_last[:, 3], other.y_last[:, 3])[0, 1]) < 6 / np.sqrt(4000)

@@ -1,0 +1,77 @@
+"""Runs on executors and Dask clusters."""
+
+import multiprocessing
+import os
+import socket
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import gpucool as gc
+from gpucool.simulation import remote
+from support.setups import DETUNINGS, SMALL, assert_same_run, cloud, mot, steps
+
+PER_ATOM = ["y", "y_last", "t_stop", "photons", "count"]
+
+
+def simulator():
+    config = mot() + [
+        gc.Sphere(radius=2e-3, out_tag="lost"),
+        gc.MagneticFunction(lambda xp, x, y, z, t: (0, 0, z * z)),
+    ]
+    return gc.RK4St(config, seed=1, backend="cpu")
+
+
+@pytest.mark.parametrize(
+    "pool", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))]
+)
+def test_any_executor(pool, monkeypatch):
+    monkeypatch.setattr(remote, "SPELL_SECONDS", 0)
+    u0, t = cloud(20_000), steps(30, 1e-5)
+    with pool(2) as executor:
+        assert_same_run(
+            simulator().integrate(u0, t, keep=9000, executor=executor),
+            simulator().integrate(u0, t, keep=9000),
+            PER_ATOM,
+        )
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as made:
+        yield made
+
+
+def test_dask(client, cli):
+    """One test, so that one cluster serves: a scan, the command, then a worker killed midway."""
+    setup, vary = gc.load_setup("yb-mot", SMALL), {"beam.*.detuning": DETUNINGS}
+    assert np.array_equal(*[gc.scan(setup, vary, seed=1, executor=x)["size_x_m"] for x in (client, None)])
+    command = "run", "yb-mot", "--atoms", 100, "--seed", 1, "--json"
+    there, here = cli(*command, "--scheduler", client.scheduler.address), cli(*command)
+    assert there[0] == 0 and there[1].split('"seconds"')[0] == here[1].split('"seconds"')[0]
+
+    victim, killed_at = next(iter(client.run(os.getpid).values())), []
+
+    def kill_one(fraction):
+        if fraction > 0.1 and not killed_at:
+            psutil.Process(victim).kill()
+            killed_at.append(fraction)
+
+    source, t = gc.ThermalCloud(100_000, size=1e-3, temperature=1e-2), steps(100, 1e-5)
+    result = simulator().integrate(source, t, keep=10, save=20, executor=client, progress=kill_one)
+    assert killed_at[0] < 0.9
+    assert_same_run(result, simulator().integrate(source, t, keep=10, save=20), PER_ATOM)
+
+
+def test_an_unreachable_scheduler(cli, monkeypatch):
+    monkeypatch.setattr(remote, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as ours:  # bound, so that it is nobody else's, and not listening
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        code, _, said = cli("run", "yb-mot", "--scheduler", address)
+    assert code == 2 and f"cannot reach a Dask scheduler at '{address}'" in said
