@@ -73,7 +73,7 @@ def source(**options):
 
 def test_strontium_source_with_the_exact_field():
     case, config = source()
-    # Through the slower only, as magpylib is slow; bench/validation.py follows the whole case.
+    # Through the slower only, as magpylib is slow; bench/validation follows the whole case.
     start = case | {"duration": case["duration"] / 5, "steps": case["steps"] // 5, "y": np.array(case["y"])[..., :3]}
     assert_trajectories(follow(start, config, "numpy")[..., ::5], start, 1e-6)
 

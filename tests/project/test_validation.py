@@ -4,7 +4,7 @@ from unittest import mock
 
 import pytest
 
-from validation import PICTURES
+from bench.validation.checks import PICTURES
 
 CHECKS = [check for checks in PICTURES.values() for check in checks]
 

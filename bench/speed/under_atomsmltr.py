@@ -1,4 +1,7 @@
-"""Times atomSmltr, in whichever Python has it: python peer.py WORKLOAD. Prints atom-steps per second."""
+"""Times atomSmltr, in whichever Python has it: python -m bench.speed.under_atomsmltr WORKLOAD
+
+It prints atom-steps per second.
+"""
 
 import sys
 import time
@@ -8,7 +11,7 @@ from atomsmltr.atoms import Strontium
 from atomsmltr.environment import CircularLeft, CircularRight, GaussianLaserBeam, MagneticQuadrupoleZ
 from atomsmltr.simulation import RK4, Configuration, RK4St
 
-from workloads import RED, SINGLE_STEPS, starts
+from .workloads import RED, SINGLE_STEPS, starts
 
 
 def red_mot():

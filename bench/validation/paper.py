@@ -1,4 +1,4 @@
-"""The paper's results. validation.py says what a check is."""
+"""The paper's results. checks.py says what a check is."""
 
 import json
 import warnings
@@ -13,7 +13,7 @@ from scipy.linalg import expm
 import gpucool as gc
 
 MU_B = physical_constants["Bohr magneton"][0]
-REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "trajectories.json"
+REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "trajectories.json"
 
 
 def example(name, **values):

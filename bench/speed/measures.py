@@ -1,4 +1,4 @@
-"""One measurement in a process of its own: python measures.py NAME ARGUMENTS. Prints its result as JSON."""
+"""One measurement in a process of its own: python -m bench.speed.measures NAME ARGUMENTS. Prints JSON."""
 
 import json
 import resource
@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import gpucool as gc
-from workloads import RED, SINGLE_STEPS, starts
+
+from .workloads import RED, SINGLE_STEPS, starts
 
 
 def timed(function):
@@ -59,7 +60,7 @@ def rate(name, backend, dtype):
 
 
 def jax_rate(name, dtype):
-    import under_jax
+    from . import under_jax
 
     simulator = (gc.RK4 if name == "single" else gc.RK4St)(configuration(name), backend="cpu", dtype=dtype, seed=1)
     batches, steps = {"mot": ((1024, 8192), 100), "source": ((1024, 8192), 30), "red": ((1024,), 10)}.get(

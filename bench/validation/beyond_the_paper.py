@@ -1,4 +1,4 @@
-"""The physics beyond the paper. validation.py says what a check is."""
+"""The physics beyond the paper. checks.py says what a check is."""
 
 import numpy as np
 from scipy.constants import c, hbar, physical_constants
@@ -7,7 +7,8 @@ from scipy.optimize import brentq, curve_fit
 from scipy.stats import gaussian_kde
 
 import gpucool as gc
-from checks_of_the_paper import MU_B, along_z, example
+
+from .paper import MU_B, along_z, example
 
 
 def chirped_slower(axes, backend, quick):

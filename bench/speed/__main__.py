@@ -1,4 +1,4 @@
-"""Measures everything in docs/performance.md, side by side: python bench/speed.py [--peer PYTHON] [--write]
+"""Measures everything in docs/performance.md, side by side: python -m bench.speed [--peer PYTHON] [--write]
 
 atomSmltr needs Python 3.12 or later; --peer names one that has it, if this one does not. What is
 missing (atomSmltr, JAX, a GPU, NVRTC) is left out. Each figure comes from a process of its own.
@@ -19,9 +19,9 @@ from pathlib import Path
 import gpucool as gc
 from gpucool.simulation.driver import cores
 from gpucool_backends import select
-from pages import markdown_table, replace_block
 
-HERE = Path(__file__).parent
+from ..pages import markdown_table, replace_block
+
 DTYPES = ("float64", "float32")
 WORKLOADS = {"mot": "yb-mot", "source": "strontium source", "red": "broadband red MOT", "single": "one atom"}
 FIRST_STEP = "import gpucool; gpucool.load_setup('yb-mot').simulator(backend='cpu').integrate([0] * 6, [0, 1e-5])"
@@ -38,7 +38,7 @@ def output(command, one_core=False, **environment):
 
 
 def measure(name, *arguments, **options):
-    found = json.loads(output([sys.executable, HERE / "measures.py", name, json.dumps(arguments)], **options))
+    found = json.loads(output([sys.executable, "-m", "bench.speed.measures", name, json.dumps(arguments)], **options))
     print(name, *arguments, found, file=sys.stderr)
     return found
 
@@ -68,7 +68,9 @@ def throughput(peer):
     has_peer = subprocess.run([peer, "-c", "import atomsmltr"], capture_output=True, check=False).returncode == 0
     for name in WORKLOADS:
         if has_peer:
-            rates["atomSmltr 0.1.5", name] = float(output([peer, HERE / "peer.py", name], one_core=True))
+            rates["atomSmltr 0.1.5", name] = float(
+                output([peer, "-m", "bench.speed.under_atomsmltr", name], one_core=True)
+            )
         for backend in backends:
             for dtype in DTYPES if backend in ("cpu", "cuda") else DTYPES[:1]:
                 rates[f"`{backend}`, {dtype}", name] = measure("rate", name, backend, dtype, one_core=True)
@@ -124,8 +126,8 @@ def other_rows(rates, folder):
 
 
 def cuda_table():
-    from cuda_code import machine_code
-    from measures import configuration
+    from .cuda_code import machine_code
+    from .measures import configuration
 
     rows = []
     for name, dtype in (("mot", "float32"), ("mot", "float64"), ("source", "float32"), ("red", "float32")):
@@ -146,7 +148,7 @@ def hardware():
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser("python -m bench.speed", description=__doc__)
     parser.add_argument("--peer", default=sys.executable, help="a Python that has atomSmltr and magpylib")
     parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
     options = parser.parse_args()

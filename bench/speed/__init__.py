@@ -1,0 +1,1 @@
+"""How fast it is: the figures of docs/performance.md."""
