@@ -1,8 +1,12 @@
 """The `numpy` and `cupy` backends: the array code itself, with no compiler."""
 
+import contextlib
+from typing import Any
+
 import numpy as np
 
-from .base import Array, Backend, Clock, Kernel, Key, Namespace, Schedule, Step
+from .base import Array, Backend, Clock, Kernel, Key, Namespace, Schedule, Step, UntraceableError, to_host
+from .sweep import Operand, Stored, Sweep, SweepKernel
 
 
 class ArrayKernel(Kernel):
@@ -31,6 +35,59 @@ class ArrayKernel(Kernel):
 
 def _select(xp: Namespace, running: Array, new: list[Array], old: list[Array]) -> list[Array]:
     return [b if a is b else xp.where(running, a, b) for a, b in zip(new, old, strict=True)]
+
+
+class ArraySweep(SweepKernel):
+    def __init__(self, backend: Backend, sweep: Sweep) -> None:
+        super().__init__(sweep)
+        self.backend, self.xp = backend, backend.xp
+
+    def _input(self, operand: Operand, array: Array, n: int) -> Any:
+        xp = self.xp
+        array = array if operand.indexed else array[..., : min(n, array.shape[-1])]
+        array = xp.astype(array, xp.float64) if operand.dtype == "float32" else array
+        rows = [array[..., i, :] for i in range(operand.rows)]
+        if operand.indexed:
+            return lambda places: [xp.take(row, xp.astype(places, xp.int64)) for row in rows]
+        return rows
+
+    def _stacked(self, rows: Any, shape: tuple[int, ...], dtype: str) -> Array:
+        xp = self.xp
+        typed = [xp.astype(self.backend.to_device(x), getattr(xp, dtype), copy=False) for x in rows]
+        return xp.stack([xp.broadcast_to(x, shape) for x in typed], axis=-2)
+
+    def _store(self, stored: Stored, n: int, room: int, arrays: dict[str, Any]) -> None:
+        xp = self.xp
+        if stored.place is not None:
+            (chosen,) = xp.nonzero(stored.place < room)
+            places = xp.astype(xp.take(stored.place, chosen), xp.int64)
+        for name, operand in self.sweep.outputs.items():
+            values = self._stacked(stored.rows[name], (*arrays[name].shape[:-2], n), operand.dtype)
+            if stored.place is None:
+                arrays[name][..., :n] = values
+            else:
+                self.backend.scatter(xp.take(values, chosen, axis=values.ndim - 1), places, arrays[name])
+
+    def _run(self, n: int, layers: int, room: int, arrays: dict[str, Any]) -> np.ndarray:
+        xp = self.xp
+        inputs = {name: self._input(operand, arrays[name], n) for name, operand in self.sweep.inputs.items()}
+        with np.errstate(all="ignore"):  # both sides of a `where` are evaluated
+            found = self.sweep.function(xp, xp.arange(n, dtype=xp.uint32, device=self.backend.device), **inputs)
+            if isinstance(found, Stored):
+                self._store(found, n, room, arrays)
+                return np.zeros((layers, 0))
+            terms = self._stacked(found, (layers, n), "float64")
+            if self.backend.on_gpu:  # there the order of a sum depends on the whole shape
+                return to_host(xp.stack([xp.sum(terms[i, ...], axis=-1) for i in range(layers)]))
+            return to_host(xp.sum(terms, axis=-1))
+
+
+def load_sweep(backend: Backend, sweep: Sweep) -> SweepKernel:
+    """The sweep as one kernel, or as array code where the backend or the code allows no other."""
+    with contextlib.suppress(UntraceableError):
+        if kernel := backend.fuse(sweep):
+            return kernel
+    return ArraySweep(backend, sweep)
 
 
 class ArrayBackend(Backend):

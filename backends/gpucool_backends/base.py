@@ -1,4 +1,4 @@
-"""What every backend offers: it loads a `Step` and applies it to a batch, many times in a launch."""
+"""What every backend offers: it holds arrays, applies a `Step` many times in a launch, and runs sweeps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+
+from .sweep import Operand, Sweep, SweepKernel
 
 Array: TypeAlias = Any  # an array of any namespace, a traced value, or a Python number
 Namespace: TypeAlias = Any
@@ -44,6 +46,20 @@ class Step:
     recorded: int = 0  # how many of the first reals are stored after a marked step
 
 
+class Batch(NamedTuple):
+    """The state of some elements, as a `Step` describes it."""
+
+    reals: Array
+    words: Array
+
+    @property
+    def size(self) -> int:
+        return self.reals.shape[1]
+
+
+COUNT_RUNNING = Sweep("count_running", lambda xp, element, status: [status[0] == 0], {"status": Operand("uint32", 1)})
+
+
 @dataclass(frozen=True)
 class Schedule:
     """The steps of a run, in the form that one kernel reads."""
@@ -75,9 +91,7 @@ class Kernel(ABC):
         return ()
 
     def _empty_records(self, schedule: Schedule, first: int, last: int, n: int) -> Array:
-        xp = self.backend.xp
-        shape = (schedule.records(first, last), self.step.recorded, n)
-        return xp.empty(shape, dtype=getattr(xp, self.step.dtype), device=self.backend.device)
+        return self.backend.empty((schedule.records(first, last), self.step.recorded, n), self.step.dtype)
 
     @abstractmethod
     def launch(
@@ -90,13 +104,14 @@ class Kernel(ABC):
 
 
 class Backend(ABC):
-    """A place where arrays live, and a way to run steps there."""
+    """A place where arrays live, and a way to run steps there. The methods with a body are array code."""
 
     name: str
     xp: Namespace = np
     device: Any = None
     on_gpu = False
     threaded = False  # whether launches from several threads run side by side
+    slow_in_float64 = False
     width = 1  # a launch of fewer elements takes as long as one of this many
     rate = 1e9  # operations per second of the slowest hardware expected
 
@@ -104,22 +119,70 @@ class Backend(ABC):
     def load(self, step: Step) -> Kernel:
         """Compile the step if need be, and put its tables on the device."""
 
+    def fuse(self, sweep: Sweep) -> SweepKernel | None:
+        """The sweep as one kernel; None if this backend has no compiler."""
+        return None
+
     @abstractmethod
     def batch_limit(self, bytes_each: int) -> int:
         """The largest batch worth launching, given the memory that an element needs."""
+
+    def record_limit(self, bytes_each: int) -> int:
+        """Elements times recorded steps that one launch may store."""
+        return 1 << 15  # what stays in a processor's cache
 
     def free_memory(self) -> float:
         """Bytes left on a GPU. The host's memory is the caller's concern."""
         return float("inf")
 
+    def ran_out(self, error: Exception) -> bool:
+        """Whether an error says that memory ran out."""
+        return isinstance(error, MemoryError)
+
     def describe(self) -> str:
         return self.name
+
+    def is_current(self) -> bool:
+        """Whether this backend's device is the calling thread's own."""
+        return True
 
     def activate(self) -> None:  # noqa: B027
         """Make this backend's device the calling thread's own."""
 
+    def synchronize(self) -> None:  # noqa: B027
+        """Wait for what this thread has launched, so that another may use the results."""
+
+    # Moving data
+
     def to_device(self, array: Array) -> Array:
         return self.xp.asarray(array, device=self.device)
+
+    def empty(self, shape: tuple[int, ...], dtype: str) -> Array:
+        return self.xp.empty(shape, dtype=getattr(self.xp, dtype), device=self.device)
+
+    def copy(self, array: Array) -> Array:
+        return self.xp.asarray(array, copy=True)
+
+    def fill_with_nan(self, array: Array) -> None:
+        array[...] = np.nan
+
+    def scatter(self, values: Array, places: Array, into: Array) -> None:
+        """The one operation here that the array API lacks."""
+        into[..., places] = values
+
+    def fetch(self, array: Array, into: Array) -> None:
+        """Copy a finished array into its place, on the host or on the device."""
+        into[...] = array if is_device_array(into) else to_host(array)
+
+    def partition(self, batch: Batch) -> tuple[Batch, Batch]:
+        """The elements that run, and those that have halted, each in their order."""
+        xp, running = self.xp, batch.words[0, :] == 0
+
+        def pick(chosen: Array) -> Batch:
+            (places,) = xp.nonzero(chosen)
+            return Batch(xp.take(batch.reals, places, axis=1), xp.take(batch.words, places, axis=1))
+
+        return pick(running), pick(~running)
 
 
 def is_device_array(array: object) -> bool:
@@ -135,9 +198,9 @@ def namespace_of(array: object) -> Namespace:
 
 
 def to_host(array: Array) -> np.ndarray:
-    """A NumPy array with the same content: the one place where data leaves a device."""
+    """A NumPy array with the same content."""
     if isinstance(array, np.ndarray | np.generic | float | int):
         return np.asarray(array)
     if is_device_array(array):
-        return array.get()
+        return array.get(order="A")  # another order would take a kernel
     return np.from_dlpack(array, device="cpu")

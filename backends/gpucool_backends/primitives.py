@@ -5,6 +5,7 @@ Each is written here in plain array code. A namespace whose class has a method o
 """
 
 import functools
+import hashlib
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar, cast
@@ -43,10 +44,20 @@ class Table:
         rows.flags.writeable = False
         return rows
 
-    def on(self, xp: Namespace, dtype: Any, device: Any) -> Array:
-        key = (xp, str(dtype), str(device))
+    @functools.cached_property
+    def digest(self) -> str:
+        """Equal for tables of equal content."""
+        return f"{self.width}-{hashlib.sha256(self._flat.data).hexdigest()}"
+
+    def on(self, xp: Namespace, dtype: Any, device: Any, pitch: int | None = None) -> Array:
+        """The numbers in one row on a device; each of the table's rows takes `pitch` places, by default its width."""
+        key = (xp, str(dtype), str(device), pitch or self.width)
         if key not in self._copies:
-            self._copies[key] = xp.asarray(self._flat, dtype=dtype, device=device)
+            flat = self._flat
+            if pitch and pitch != self.width:
+                flat = np.zeros(len(self.rows) * pitch, dtype)
+                flat.reshape(-1, pitch)[:, : self.width] = self.rows
+            self._copies[key] = xp.asarray(flat, dtype=dtype, device=device)
         return self._copies[key]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -117,6 +128,12 @@ def opaque(xp: Namespace, name: str, function: Callable[..., Any], arrays: Seque
     given = np.stack([to_host(broadcast(xp, a, like)) for a in arrays], axis=-1).astype(float)
     answer = np.asarray(function(given), dtype=float).reshape(len(given), -1)
     return [xp.asarray(np.ascontiguousarray(c), dtype=like.dtype, device=like.device) for c in answer.T]
+
+
+@_primitive
+def in_float32(xp: Namespace, x: Array) -> Array:
+    """x rounded as float32 would hold it."""
+    return xp.astype(xp.astype(x, xp.float32), x.dtype)
 
 
 @_primitive

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator
 
 from .arrays import ArrayBackend
 from .base import Backend, BackendError
+from .cuda.backend import CudaBackend, CupyBackend, current_device
 
 NAMES = ("cuda", "cpu", "cupy", "numpy")
+ON_GPU = ("cuda", "cupy")
 _CUPY_REMEDY = 'install gpucool with the extra that suits the driver: pip install ".[cuda12]" or ".[cuda13]"'
 
 
@@ -30,13 +32,12 @@ def _create(name: str) -> Backend:
 
         return CpuBackend()
     _require("cupy", name, _CUPY_REMEDY)
-    from .cuda.backend import CudaBackend, CupyBackend
-
     return CudaBackend() if name == "cuda" else CupyBackend()
 
 
 @functools.cache
-def _attempt(name: str) -> Backend | BackendError:
+def _attempt(name: str, device: int | None) -> Backend | BackendError:
+    """`device` only tells the cache's entries apart."""
     try:
         return _create(name)
     except BackendError as error:
@@ -46,9 +47,13 @@ def _attempt(name: str) -> Backend | BackendError:
         return BackendError(f"backend {name!r} cannot run: {type(error).__name__}: {error}. Remedy: {remedy}")
 
 
+def _here(name: str) -> Backend | BackendError:
+    return _attempt(name, current_device() if name in ON_GPU else None)
+
+
 def get(name: str) -> Backend:
-    """The backend of that name, or a BackendError with the cause and the remedy."""
-    backend = _attempt(name)
+    """The backend of that name on the calling thread's device, or a BackendError with the cause and the remedy."""
+    backend = _here(name)
     if isinstance(backend, BackendError):
         raise type(backend)(str(backend))
     return backend
@@ -71,7 +76,7 @@ def candidates(name: str, notify: Callable[[str], None]) -> Iterator[Backend]:
         yield get(name)
         return
     for choice in ("cuda", "cpu", "numpy"):
-        backend = _attempt(choice)
+        backend = _here(choice)
         if isinstance(backend, Backend):
             yield backend
         elif not isinstance(backend, AbsentError):

@@ -26,7 +26,7 @@ def _option(text: str, *names: str, metavar: str | None = None) -> Any:
 Source = Annotated[str, typer.Argument(metavar="SETUP", help="A setup file, a results file, or an example's name.")]
 Atoms = Annotated[float | None, _option("How many atoms.", metavar="N")]
 Backend = Annotated[str | None, _option("auto, cuda, cpu, cupy or numpy.")]
-Dtype = Annotated[str | None, _option("float64 or float32.")]
+Dtype = Annotated[str | None, _option("float64, float32, or auto: float32 where a GPU gains by it and it is enough.")]
 Seed = Annotated[int | None, _option("The same seed gives the same atoms.")]
 Threads = Annotated[int | None, _option("At most this many cores.")]
 Set = Annotated[list[str] | None, _option('Replace a value, as in "beam.x.power=5 mW".', "--set", metavar="KEY=VALUE")]

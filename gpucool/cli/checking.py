@@ -11,12 +11,12 @@ from ..environment.waveforms import Waveform, extremes
 from ..io.setups.document import Document
 from ..io.setups.setup import Setup, from_document
 from ..physics.constants import K_B
-from ..simulation import safety
+from ..simulation import result_arrays
 from ..simulation.analysis import Centre, linearize
 from ..simulation.collection import LASER
 from ..simulation.couplings import Comb
-from ..simulation.output import result_bytes
-from ..simulation.run import Ensemble, check_run
+from ..simulation.dynamics import step_limits
+from ..simulation.running.request import SAMPLE, Ensemble
 from ..utils.errors import warn
 from ..utils.memory import size_text
 from .terminal import amounts, say, table
@@ -92,17 +92,20 @@ def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
 
 def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
     simulator, t = setup.simulator(), setup.t
-    engine, ensemble = simulator._engine(), Ensemble.of(setup.source, setup.config)
+    ensemble = Ensemble.of(setup.source, setup.config)
+    engine = simulator._engine(ensemble)
+    model, method = engine.dynamics.model, engine.dynamics.method
     if len(t) < 2:
         return
     limit = simulator._step_limit(setup.source, t[0], t[-1] - t[0])
     yield "step", f"{np.diff(t).max():.3g} s, {len(t) - 1:,} times, with {setup.method}"
-    yield "safe step", f"{safety.safe_step(limit, t[-1] - t[0]):g} s, set by how fast {limit.reason}"
-    fine, _ = check_run(engine, ensemble, t, np.zeros(0, int), 0)
+    yield "safe step", f"{step_limits.safe_step(limit, t[-1] - t[0]):g} s, set by how fast {limit.reason}"
+    sample = ensemble.sample(0, model.mass)
+    fine, _ = step_limits.checked_steps(model, method, sample, t, np.zeros(0, int))
     # A trial of the first steps, with enough atoms to fill the hardware.
-    atoms = min(ensemble.atoms, 1 << 18 if engine.backend.on_gpu else safety.SAMPLE)
+    atoms = min(ensemble.atoms, 1 << 18 if engine.backend.on_gpu else SAMPLE)
     share = min(1, _TRIAL_STEPS * max(engine.backend.rate / 1e9, 0.05) / max(atoms, 32) / len(fine))
-    states = np.resize(ensemble.sample(0, engine.model.mass), (atoms, 6))
+    states = np.resize(sample, (atoms, 6))
     with warnings.catch_warnings(action="ignore"):
         trial = simulator.integrate(states, t[: max(int(share * len(t)), 2)], save="last", progress=False)
     if trial.atom_steps_per_s:
@@ -114,7 +117,8 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
     saving = setup._saving(len(t) - 1)
     times = 0 if saving["save"] == "last" else len(t) // (1 if saving["save"] == "all" else saving["save"]) + 1
     keep = ensemble.atoms if saving["keep"] is None else min(saving["keep"], ensemble.atoms)
-    size = _WORKING_BYTES + sum(result_bytes(ensemble.atoms, keep, times, len(engine.model.tags)))
+    size = _WORKING_BYTES + result_arrays.per_atom_bytes(ensemble.atoms, len(model.tags))
+    size += result_arrays.trajectories(keep, times).nbytes
     yield "memory needed", f"about {size_text(size)}"
 
 

@@ -11,7 +11,7 @@ from gpucool_backends.base import BackendError
 
 from .._version import __version__
 from ..io.setups.setup import example_path, load_setup
-from ..simulation.driver import cores
+from ..simulation.running.workers import cores
 from .terminal import say, table
 
 _PACKAGES = ("numpy", "scipy", "llvmlite", "magpylib", "matplotlib", "h5py", "pint", "distributed")

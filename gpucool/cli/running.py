@@ -43,7 +43,7 @@ def document(setup: str, values: list[str] | None, atoms: float | None = None, *
 def _cluster(scheduler: str | None) -> Any:
     if scheduler is None:
         return contextlib.nullcontext()
-    from ..simulation.remote import connect
+    from ..simulation.running.cluster import connect
 
     return connect(scheduler)
 

@@ -57,10 +57,12 @@ class EnvObject(Described, Plottable):
     def _title(self) -> str:
         return f"{self.type[:1].upper()}{self.type[1:]} {self.tag!r}"
 
+    def _holds_users_code(self) -> bool:
+        return not is_builtin(self.__class__) or "function" in vars(self) or "get_value" in vars(self)
+
     def _version(self) -> Hashable:
         """Equal for as long as the object is unchanged. Users' code can change unseen, so it never is."""
-        unseen = not is_builtin(self.__class__) or "function" in vars(self) or "get_value" in vars(self)
-        return object() if unseen else self._stamp
+        return object() if self._holds_users_code() else self._stamp
 
     def _move(self, motion: Pose) -> None:
         self._pose = self._pose.then(motion) if self._pose else motion

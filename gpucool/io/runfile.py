@@ -13,20 +13,23 @@ from typing import Any
 
 import numpy as np
 
-from gpucool_backends.base import Array, to_host
+from gpucool_backends.base import Array, Batch, to_host
 
-from ..simulation.job import Block, Job, Report
 from ..simulation.moments import Moments
-from ..simulation.output import Output
 from ..simulation.result import Result, RunInfo
-from ..simulation.run import Request
+from ..simulation.result_arrays import PER_ATOM
+from ..simulation.running.block import Block, Report
+from ..simulation.running.collector import Collector
+from ..simulation.running.job import Job
+from ..simulation.running.request import Request
 from ..simulation.simulator.simbase import get_force_vec
 from ..utils import checks
 from ..utils.errors import InputError
-from . import files, results
+from . import files, result_file
 from .hdf5 import writing
 from .npz import Arrays, read_npz, write_npz
-from .results import Origin
+from .result_file import Origin
+from .results import load_result, origin_of_run
 from .setups.setup import from_document, to_document
 
 CHECKPOINT_VERSION = 1
@@ -59,6 +62,10 @@ class RunFile:
             raise files.ExistingFileError(
                 f"{self.checkpoint} holds an unfinished run; use --resume to go on with it, or --force to start again"
             )
+        self.earlier_info: RunInfo | None = None
+        if self.earlier:
+            with result_file.reading(self.earlier, finished=False) as (file, _):
+                self.earlier_info = result_file.read_info(file)
 
     def _read_checkpoint(self) -> Arrays:
         try:
@@ -69,17 +76,9 @@ class RunFile:
             raise InputError(f"{self.checkpoint}: {error}") from None
         return saved
 
-    def noise(self, seed: int, call: int, drawn: bool) -> tuple[int, int]:
-        """The seed and call to use: a resumed run keeps a seed that was drawn for it."""
-        if not self.earlier:
-            return seed, call
-        with results.reading(self.earlier, finished=False) as (file, _):
-            info = results.read_info(file)
-        return info.seed if drawn else seed, info.call
-
     def _check_same(self, origin: Origin, request: Request, info: RunInfo) -> None:
-        with results.reading(self.earlier, finished=False) as (file, _):
-            stored, before = Origin.read(file, str(self.earlier)), results.read_info(file)
+        with result_file.reading(self.earlier, finished=False) as (file, _):
+            stored, before = Origin.read(file, str(self.earlier)), self.earlier_info
         documents = [stored.document, origin.document]
         if not stored.code and not origin.code:  # both as this release would write them
             documents = [to_document(from_document(x)) for x in documents]
@@ -94,8 +93,8 @@ class RunFile:
         if change:
             raise InputError(f"cannot resume {self.path}: the setup has changed: {change}. Restore it, or start again")
 
-    def output(self, job: Job, block_size: int, u0: Array | None, request: Request, info: RunInfo) -> Output:
-        origin = Origin.of(request, info)
+    def collector(self, job: Job, block_size: int, u0: Array | None, request: Request, info: RunInfo) -> Collector:
+        origin = origin_of_run(request, info)
         if self.earlier:
             self._check_same(origin, request, info)
             if self.saved is None:
@@ -104,12 +103,12 @@ class RunFile:
         else:
             self.checkpoint.unlink(missing_ok=True)
             with files.atomic(self.partial, force=True) as scratch:
-                results.create(scratch, info, request.t[request.saved], job.keep, origin)
+                result_file.create(scratch, info, request.t[request.saved], job.keep, origin)
         behaviour = _behaviour(request, info) if origin.code else np.zeros(0)
         return _Streamed(job, block_size, u0, self, info, behaviour)
 
 
-class _Finished(Output):
+class _Finished(Collector):
     """A run that had finished before it was resumed."""
 
     def __init__(self, job: Job, path: Path) -> None:
@@ -121,10 +120,10 @@ class _Finished(Output):
         return {}
 
     def result(self, request: Request, info: RunInfo) -> Result:
-        return results.load_result(self.path)
+        return load_result(self.path)
 
 
-class _Streamed(Output):
+class _Streamed(Collector):
     def __init__(
         self,
         job: Job,
@@ -145,7 +144,7 @@ class _Streamed(Output):
 
     def _allocate(self) -> dict[str, Any]:
         self.file = self._stack.enter_context(writing(self.place.partial, "r+"))
-        return {name: self.file[name] for name in ("y", *results.PER_ATOM)}
+        return {name: self.file[name] for name in ("y", *PER_ATOM)}
 
     def __enter__(self) -> "_Streamed":
         self.checkpoint(urgent=True)  # from now on, another run to this file is refused
@@ -153,6 +152,19 @@ class _Streamed(Output):
 
     def __exit__(self, *error: object) -> None:
         self._stack.close()
+
+    def _fetched(self, array: Array) -> np.ndarray:
+        if isinstance(array, np.ndarray):
+            return array
+        on_host = np.empty(array.shape, array.dtype)
+        self.job.backend.fetch(array, into=on_host)
+        return on_host
+
+    def _store(self, name: str, atoms: slice, values: Array) -> None:
+        self.arrays[name][atoms] = self._fetched(values)
+
+    def _store_piece(self, atoms: slice, times: slice, states: Array) -> None:
+        self.arrays["y"][atoms, :, times] = self._fetched(states).T
 
     def _blank(self, atoms: slice, first_slot: int) -> None:
         """The file was laid out with NaN."""
@@ -192,15 +204,15 @@ class _Streamed(Output):
         self.block_size, self.merged, self.work, blocks = json.loads(str(saved["progress"]))
         self.moments = Moments(saved["moments"])
         for start, stop, step, work, finished, count in blocks:
-            batches = [(saved[f"{start}-{i}-reals"], saved[f"{start}-{i}-words"]) for i in range(count)]
-            self.open[start] = Block(
-                start, stop, None, step, work, batches, Moments(saved[f"{start}-moments"]), finished
-            )
+            batches = [Batch(saved[f"{start}-{i}-reals"], saved[f"{start}-{i}-words"]) for i in range(count)]
+            moments = Moments(saved[f"{start}-moments"])
+            block = Block(start, stop, step=step, moments=moments, finished=finished, work=work)
+            self.open[start] = block.with_batches(batches)
 
     def result(self, request: Request, info: RunInfo) -> Result:
         self.checkpoint(urgent=True)
-        results.complete(self.file, self.moments.statistics(), info)
+        result_file.complete(self.file, self.moments.statistics(), info)
         self._stack.close()
         files.publish(self.place.partial, self.place.path, self.place.force)
         self.place.checkpoint.unlink()
-        return results.load_result(self.place.path)
+        return load_result(self.place.path)

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation import driver
-from ..simulation.remote import Workers
+from ..simulation.running.cluster import Cluster
+from ..simulation.running.progress import reporter
 from ..utils import checks, limits
 from ..utils.errors import InputError
 from . import files, units
@@ -147,9 +147,10 @@ def scan(
         options["seed"] = built.simulator().seed
     if measure is None:
         options.setdefault("save", "last")
+    cluster = None if executor is None else Cluster.of(executor)
     done, cancelled, lock = np.zeros(len(points)), threading.Event(), threading.Lock()
 
-    with driver.reporter(progress) as report:
+    with reporter(progress) as report:
 
         def run(i: int) -> dict[str, float]:
             def advance(fraction: float) -> None:
@@ -164,13 +165,12 @@ def scan(
             if built.step == "auto" and built.times is None:
                 built = dataclasses.replace(built, step=step)
             own = options | ({"seed": built.seed} if "run.seed" in grid else {})
-            result = built.run(executor=executor, progress=advance, **own)
+            result = built.run(executor=cluster, progress=advance, **own)
             return _columns(result.summary()) | dict(measure(result) if measure else {})
 
-        if executor is None:
+        if cluster is None:
             return Scan(grid, list(map(run, range(len(points)))), options["seed"])
-        # Enough points at once to keep every worker supplied with blocks.
-        with ThreadPoolExecutor(math.ceil(Workers(executor).window / math.ceil(atoms / 8192))) as pool:
+        with ThreadPoolExecutor(cluster.runs_at_once(atoms, options.get("backend", built.backend))) as pool:
             try:
                 return Scan(grid, list(pool.map(run, range(len(points)))), options["seed"])
             finally:

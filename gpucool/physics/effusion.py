@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gpucool_backends.base import Array, Namespace
+from gpucool_backends.primitives import number
 
 
 def flux_above(y: float) -> float:
@@ -25,7 +26,8 @@ def flux_between(low: float, high: float) -> float:
 
 def draw_flux_energy(xp: Namespace, u: Array, low: float, high: float) -> Array:
     """y between two cuts, from a uniform number: Newton's method on the cumulative distribution."""
-    wanted = float(_hazard(np, low)) - xp.log1p(-u * (flux_between(low, high) / flux_above(low)))
+    share = number(xp, flux_between(low, high) / flux_above(low), "share of the flux")
+    wanted = number(xp, float(_hazard(np, low)), "hazard") - xp.log1p(-u * share)
     y = wanted + xp.sqrt(2 * wanted)  # never below the root, so the iteration cannot overshoot
     for _ in range(5):
         y = y - (_hazard(xp, y) - wanted) * (1 + y) / y

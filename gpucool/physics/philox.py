@@ -7,7 +7,7 @@ thread, launch, worker or restart asks for it.
 from collections.abc import Sequence
 from enum import IntEnum
 
-from gpucool_backends.base import Array, Namespace
+from gpucool_backends.base import Array, Key, Namespace
 
 _WORD = 0xFFFF_FFFF
 _MULTIPLIERS = 0xD251_1F53, 0xCD9E_8D57
@@ -22,6 +22,15 @@ class Purpose(IntEnum):
     DARK_STATE = 1
     SOURCE = 2
     PHOTON = 3
+
+
+def seed_key(seed: int, call: int = 0) -> Key:
+    return seed & _WORD, seed >> 32, call
+
+
+def split_id(xp: Namespace, atom: Array) -> list[Array]:
+    """The low and high words of an id (uint64)."""
+    return [xp.astype(atom & _WORD, xp.uint32), xp.astype(atom >> 32, xp.uint32)]
 
 
 def _wide(xp: Namespace, word: Array) -> Array:

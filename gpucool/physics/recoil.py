@@ -12,6 +12,7 @@ from gpucool_backends.primitives import cospi, quick_rsqrt, sinpi
 from .vectors import Vector, dot, is_zero, times
 
 TRIANGLE = ((0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2))  # the order of a symmetric matrix's entries
+NO_COVARIANCE = (0.0,) * len(TRIANGLE)
 _DARK = 1e-30
 
 

@@ -6,19 +6,13 @@ import numpy as np
 
 from ..environment.envbase import over_points
 from ..environment.pose import moved_box
-from ..environment.zones.generic import ZoneCollection
+from ..environment.zones.generic import simple_zones
 from .common import Plane, axes, box, grid_axes, label_3d, line, literal
-
-
-def simple_zones(zone: Any, target: str) -> list[Any]:
-    if isinstance(zone, ZoneCollection):
-        return [x for member in zone.zones for x in simple_zones(member, target)]
-    return [zone] if zone.target == target else []
 
 
 def landmarks(zones: list[Any], target: str) -> list[list[float]]:
     """For each axis, the finite places at which some zone ends."""
-    parts = [x for zone in zones for x in simple_zones(zone, target)]
+    parts = [x for zone in zones for x in simple_zones(zone) if x.target == target]
     boxes = [moved_box(x._pose.rotation, x._pose.shift, x._extent()) if x._pose else x._extent() for x in parts]
     return [[end for ends in boxes for end in ends[axis].tolist() if np.isfinite(end)] for axis in range(3)]
 

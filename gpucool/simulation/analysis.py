@@ -9,7 +9,7 @@ from ..environment.envbase import over_points
 from ..utils import checks, memory
 from ..utils.errors import InputError
 from .configurator import Configuration
-from .model import Model
+from .dynamics.model import Model
 from .result import COORDINATES
 from .simulator import RK4
 
@@ -136,11 +136,11 @@ def linearize(config: Configuration, t: float = 0.0) -> Centre:
     stiffness = spring - _jacobian(traps, state, 1e-8, first)
     gradient = _jacobian(field, position, 1e-7, first)
     return Centre(
-        position,
-        at_zero,
-        field(position),
-        gradient,
-        -_jacobian(light, state, 1e-5, second),
-        stiffness,
-        spring,
+        position=position,
+        at_zero=at_zero,
+        field=field(position),
+        gradient=gradient,
+        damping=-_jacobian(light, state, 1e-5, second),
+        stiffness=stiffness,
+        light_stiffness=spring,
     )

@@ -1,18 +1,30 @@
-"""Count, mean and covariance at each saved time, reduced in float64 where the atoms live."""
+"""Count, mean and covariance of atoms' states, summed in float64 where the atoms live.
 
+It takes two passes: first the means, then the products about them, so that a small spread survives.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpucool_backends.base import Array, Namespace, to_host
 
-_UPPER = np.triu_indices(6)
-BYTES_PER_TIME = 8 * 28
+_FIRST, _SECOND = np.triu_indices(6)  # the pairs of coordinates
+# The columns of a table. Checkpoints store it.
+_COUNT, _MEANS, _PRODUCTS = slice(0, 1), slice(1, 7), slice(7, 28)
+BYTES_PER_TIME = 8 * _PRODUCTS.stop
 
 
-def _summed_products(xp: Namespace, one: Array, several: Array) -> Array:
-    # Not a matrix product: a GPU's is slow at this shape, and a CPU's may not repeat to the last bit.
-    return np.einsum("tn,tin->ti", one, several) if xp is np else xp.sum(one[:, None, :] * several, axis=-1)
+def plain_terms(xp: Namespace, state: Sequence[Array], valid: Array) -> list[Array]:
+    """What an atom adds to the count and to the six sums."""
+    return [xp.astype(valid, xp.float64), *[xp.where(valid, x, 0.0) for x in state]]
+
+
+def product_terms(xp: Namespace, state: Sequence[Array], valid: Array, mean: Sequence[Array]) -> list[Array]:
+    """What an atom adds to the 21 sums of products."""
+    spread = [xp.where(valid, x - centre, 0.0) for x, centre in zip(state, mean, strict=True)]
+    return [spread[i] * spread[j] for i, j in zip(_FIRST, _SECOND, strict=True)]
 
 
 @dataclass
@@ -23,40 +35,50 @@ class Moments:
 
     @staticmethod
     def empty(times: int) -> "Moments":
-        return Moments(np.zeros((times, 28)))
+        return Moments(np.zeros((times, _PRODUCTS.stop)))
 
     @staticmethod
-    def of(xp: Namespace, y: Array, valid: Array | None) -> "Moments":
-        """From states (times, 6, atoms), of which only those `valid` (times, 1, atoms) count."""
-        if valid is None:
-            count = xp.full((y.shape[0], 1), float(y.shape[2]), dtype=xp.float64, device=y.device)
-        else:
-            count, y = xp.sum(xp.astype(valid, xp.float64), axis=-1), xp.where(valid, y, 0.0)
-        mean = xp.sum(y, axis=-1) / xp.maximum(count, 1.0)
-        spread = y - mean[..., None]
-        if valid is not None:
-            spread = xp.where(valid, spread, 0.0)
+    def from_sums(plain: np.ndarray, products_about: Callable[[np.ndarray], np.ndarray]) -> "Moments":
+        """From the sums (times, 7) of `plain_terms`, and a way to get those of `product_terms` for means (times, 6)."""
+        count = plain[:, _COUNT]
+        mean = plain[:, _MEANS] / np.maximum(count, 1)
+        return Moments(np.concatenate([count, mean, products_about(mean)], axis=1))
+
+    @staticmethod
+    def of(xp: Namespace, y: Array, valid: Array) -> "Moments":
+        """By array code, from states (times, 6, atoms), of which only those `valid` (times, atoms) count."""
+        state = [y[:, i, :] for i in range(6)]
+
+        def summed(terms: list[Array]) -> np.ndarray:
+            return to_host(xp.stack([xp.sum(term, axis=-1) for term in terms], axis=-1))
+
+        def products_about(mean: np.ndarray) -> np.ndarray:
+            return summed(product_terms(xp, state, valid, [xp.asarray(column[:, None]) for column in mean.T]))
+
         with np.errstate(over="ignore", invalid="ignore"):
-            products = [_summed_products(xp, spread[:, i, :], spread[:, i:, :]) for i in range(6)]
-        return Moments(to_host(xp.concat([count, mean, *products], axis=-1)))
+            return Moments.from_sums(summed(plain_terms(xp, state, valid)), products_about)
+
+    def copy(self) -> "Moments":
+        return Moments(self.table.copy())
+
+    def during(self, first: int, times: int) -> "Moments":
+        """A view of some of the times."""
+        return Moments(self.table[first : first + times])
 
     def absorb(self, other: "Moments") -> None:
         """Take in the moments of other atoms (Chan, Golub and LeVeque's update)."""
         mine, theirs = self.table, other.table
-        weight = theirs[:, :1] / np.maximum(mine[:, :1] + theirs[:, :1], 1)
-        gap = theirs[:, 1:7] - mine[:, 1:7]
+        weight = theirs[:, _COUNT] / np.maximum(mine[:, _COUNT] + theirs[:, _COUNT], 1)
         with np.errstate(over="ignore", invalid="ignore"):
-            mine[:, 7:] += theirs[:, 7:] + mine[:, :1] * weight * gap[:, _UPPER[0]] * gap[:, _UPPER[1]]
-        mine[:, 1:7] += weight * gap
-        mine[:, 0] += theirs[:, 0]
+            gap = theirs[:, _MEANS] - mine[:, _MEANS]
+            mine[:, _PRODUCTS] += theirs[:, _PRODUCTS] + mine[:, _COUNT] * weight * gap[:, _FIRST] * gap[:, _SECOND]
+            mine[:, _MEANS] += weight * gap
+        mine[:, _COUNT] += theirs[:, _COUNT]
 
     def statistics(self) -> dict[str, np.ndarray]:
         """count (times,), mean (times, 6) and cov (times, 6, 6); the last two are NaN with no atoms."""
-        count = np.where(self.table[:, :1] > 0, self.table[:, :1], np.nan)
+        count = self.table[:, _COUNT]
+        divisor = np.where(count > 0, count, np.nan)
         cov = np.empty((len(count), 6, 6))
-        cov[:, _UPPER[0], _UPPER[1]] = cov[:, _UPPER[1], _UPPER[0]] = self.table[:, 7:] / count
-        return {
-            "count": self.table[:, 0].astype(np.int64),
-            "mean": self.table[:, 1:7] + 0 * count,
-            "cov": cov,
-        }
+        cov[:, _FIRST, _SECOND] = cov[:, _SECOND, _FIRST] = self.table[:, _PRODUCTS] / divisor
+        return {"count": count.ravel().astype(np.int64), "mean": self.table[:, _MEANS] + 0 * divisor, "cov": cov}

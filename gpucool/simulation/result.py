@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from ..physics.constants import K_B
 from ..utils import checks, memory
 from ..utils.errors import InputError
 from .moments import Moments
+from .result_arrays import PER_ATOM, STATISTICS
 from .sources import Survivors
 
 COORDINATES = ("x", "y", "z", "vx", "vy", "vz")
@@ -78,13 +79,20 @@ def temperature(cov: np.ndarray, mass: float) -> np.ndarray:
     return mass / K_B * np.diagonal(cov, axis1=-2, axis2=-1)[..., 3:]
 
 
-def _moments(parts: Any, times: int) -> Moments:
+class Totals(NamedTuple):
+    """The sums that a run made where its atoms were, so that a summary need not go through them again."""
+
+    numbers: dict[str, int]  # of atoms, by tag
+    stopped: int
+    last: dict[str, np.ndarray]  # the count, mean and cov of the last time
+
+
+def _moments(parts: Iterable[tuple[int, Array, Array]], times: int) -> Moments:
     """From chunks (first time, states (times, 6, atoms), which count); NaN never counts."""
     total = Moments.empty(times)
     for first, y, chosen in parts:
-        xp = namespace_of(y)
-        valid = ~xp.isnan(y[:, :1, :] + y[:, 3:4, :]) & chosen
-        Moments(total.table[first : first + y.shape[0]]).absorb(Moments.of(xp, y, valid))
+        xp, x, vx = namespace_of(y), y[:, COORDINATES.index("x"), :], y[:, COORDINATES.index("vx"), :]
+        total.during(first, y.shape[0]).absorb(Moments.of(xp, y, ~xp.isnan(x + vx) & chosen))
     return total
 
 
@@ -103,8 +111,16 @@ class Result(SimRes):
         table_errors: for each tabulated magpylib field, its measured error over its peak.
     """
 
-    def __init__(self, t: np.ndarray, arrays: Mapping[str, Any], info: RunInfo, origin: Any = None) -> None:
-        self.t, self._arrays, self._info, self._origin = t, arrays, info, origin
+    def __init__(
+        self,
+        t: np.ndarray,
+        arrays: Mapping[str, Array],
+        info: RunInfo,
+        origin: object = None,
+        *,
+        _totals: Totals | None = None,
+    ) -> None:
+        self.t, self._arrays, self._info, self._origin, self._totals = t, arrays, info, origin, _totals
         self.seed, self.backend, self.table_errors = info.seed, info.backend, info.table_errors
         self.y_last = self._shaped(arrays["y_last"])
         self.t_stop, self.photons = self._shaped(arrays["t_stop"]), self._shaped(arrays["photons"])
@@ -150,7 +166,10 @@ class Result(SimRes):
         atoms = min(max(self.atoms, 1), _CHUNK)
         times = max(_CHUNK // atoms, 1)
         corners = ((i, j) for i in range(0, len(self.t), times) for j in range(0, self.atoms, atoms))
-        return _moments(((i, y[i : i + times, :, j : j + atoms], True) for i, j in corners), len(self.t)).statistics()
+        found = _moments(((i, y[i : i + times, :, j : j + atoms], True) for i, j in corners), len(self.t)).statistics()
+        for name, last in self._totals.last.items() if self._totals else ():
+            found[name][-1] = last  # to the last bit, as the summary has it
+        return found
 
     count = property(lambda self: self._statistics["count"])
     mean = property(lambda self: self._statistics["mean"])
@@ -195,6 +214,11 @@ class Result(SimRes):
         return self._shaped(self._flat_mask(tag))
 
     def _number(self, tag: str) -> int:
+        if self._totals and isinstance(tag, str):
+            stopped = self._totals.stopped
+            numbers = {"running": self.atoms - stopped, "stopped": stopped} | dict.fromkeys(RESERVED_TAGS, 0)
+            if tag in (numbers := numbers | self._totals.numbers):
+                return numbers[tag]
         mask = self._flat_mask(tag)
         return int(namespace_of(mask).count_nonzero(mask))
 
@@ -220,14 +244,22 @@ class Result(SimRes):
 
     # Analysis of the last states
 
-    def stats(self, tag: str = "running") -> CloudStats:
-        """The number, centre, size, mean velocity and temperature of the atoms with a tag."""
+    def _last_statistics(self, tag: str) -> Mapping[str, np.ndarray]:
+        """The count, mean and cov of the last states of the atoms with a tag."""
+        if tag == "running" and tag not in self._info.tags and (self._totals or "count" in self._arrays):
+            last = self._totals.last if self._totals else {name: self._arrays[name][-1] for name in STATISTICS}
+            if last["count"] == self._number(tag):  # at the start, atoms outside a zone count too
+                return last
         y, mask = self._arrays["y_last"], self._flat_mask(tag)
         parts = ((0, y[i : i + _CHUNK].T[None], mask[i : i + _CHUNK]) for i in range(0, self.atoms, _CHUNK))
-        found = _moments(parts, 1).statistics()
-        mean, cov = found["mean"][0], found["cov"][0]
-        size, heat = np.sqrt(np.diagonal(cov)[:3]), temperature(cov, self._info.mass)
-        return CloudStats(int(found["count"][0]), mean[:3], size, mean[3:], heat)
+        return {name: x[-1] for name, x in _moments(parts, 1).statistics().items()}
+
+    def stats(self, tag: str = "running") -> CloudStats:
+        """The number, centre, size, mean velocity and temperature of the atoms with a tag."""
+        found = self._last_statistics(tag)
+        position, velocity = np.split(found["mean"].copy(), 2)
+        size, _ = np.split(np.sqrt(np.diagonal(found["cov"])), 2)
+        return CloudStats(int(found["count"]), position, size, velocity, temperature(found["cov"], self._info.mass))
 
     def histogram(
         self, quantity: str, tag: str | None = None, *, bins: Any = 50, range: Any = None
@@ -253,10 +285,17 @@ class Result(SimRes):
         """The run's figures as plain values, in SI units; what is undefined is None."""
         info, stats = self._info, self.stats()
         tags = [tag for tag in info.tags if tag not in RESERVED_TAGS or self._number(tag)]
-        shares = {tag: self._share(tag, self.atoms) for tag in tags}
 
         def plain(values: Any) -> Any:
             return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+        def figures(tag: str) -> dict[str, Any]:
+            share = self._share(tag, self.atoms)
+            found = {"atoms": self._number(tag), "fraction": plain(share.value), "fraction_error": plain(share.error)}
+            if info.flux:
+                flux = self.flux(tag)
+                found |= {"flux_per_s": plain(flux.value), "flux_error_per_s": plain(flux.error)}
+            return found
 
         return {
             "atoms": self.atoms,
@@ -265,19 +304,7 @@ class Result(SimRes):
             "size_m": plain(stats.size),
             "position_m": plain(stats.position),
             "velocity_m_per_s": plain(stats.velocity),
-            "tags": {
-                tag: {
-                    "atoms": self._number(tag),
-                    "fraction": plain(x.value),
-                    "fraction_error": plain(x.error),
-                }
-                | (
-                    dict(zip(("flux_per_s", "flux_error_per_s"), plain(self.flux(tag)), strict=True))
-                    if info.flux
-                    else {}
-                )
-                for tag, x in shares.items()
-            },
+            "tags": {tag: figures(tag) for tag in tags},
             "table_errors": info.table_errors,
             "method": info.method,
             "backend": info.backend,
@@ -290,8 +317,14 @@ class Result(SimRes):
     def _part(self, start: int, shape: tuple[int, ...]) -> "Result":
         """Some of the atoms of a run that kept all trajectories."""
         atoms = slice(start, start + math.prod(shape))
-        arrays = {name: self._arrays[name][atoms] for name in ("y", "y_last", "t_stop", "photons", "flags")}
+        arrays = {name: self._arrays[name][atoms] for name in ("y", *PER_ATOM)}
         return Result(self.t, arrays, replace(self._info, shape=shape, launched=math.prod(shape)))
+
+    def _moved_to(self, like: Array) -> "Result":
+        """With its per-atom arrays on the device of another array."""
+        xp = namespace_of(like)
+        arrays = {k: x if k in STATISTICS else xp.asarray(x, device=like.device) for k, x in self._arrays.items()}
+        return Result(self.t, arrays, self._info, self._origin, _totals=self._totals)
 
     def save(self, path: Any, *, force: bool = False) -> None:
         """Write an HDF5 file, atomically. One that exists is replaced only with `force`."""

@@ -2,37 +2,28 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from gpucool_backends.base import Array, Key, Namespace
+from gpucool_backends.base import Array, Namespace, is_device_array, to_host
+from gpucool_backends.primitives import cospi, number, sinpi
 
 from ..atoms.generic import Atom
 from ..environment import params
-from ..environment.params import Count, Described, Direction, Scalar
+from ..environment.params import Count, Described, Direction, Scalar, bind_direction
 from ..environment.pose import frame_along
 from ..physics import effusion, recoil
 from ..physics.constants import K_B
 from ..physics.interpolation import Grid
-from ..physics.philox import Purpose, uniforms
+from ..physics.philox import Purpose, seed_key, split_id, uniforms
 from ..physics.vectors import Vector, add, combine, scale, times
 from ..utils import checks, limits, memory
 from ..utils.errors import InputError
 
 Draw = Callable[[int], list[Array]]  # the n-th four uniform numbers of each atom
-
-
-def atom_ids(xp: Namespace, start: int, stop: int, device: Any = None) -> list[Array]:
-    """The low and high words of the ids."""
-    ids = xp.arange(start, stop, dtype=xp.uint64, device=device)
-    return [xp.astype(ids & 0xFFFF_FFFF, xp.uint32), xp.astype(ids >> 32, xp.uint32)]
-
-
-def seed_key(seed: int, call: int = 0) -> Key:
-    return seed & 0xFFFF_FFFF, seed >> 32, call
 
 
 class PerAxis(params.Vector):
@@ -59,9 +50,11 @@ class Source(Described):
         """Positions about `position`, and velocities."""
         raise NotImplementedError
 
-    def _states(self, xp: Namespace, ids: list[Array], key: Key, mass: float) -> list[Array]:
+    def _states(self, xp: Namespace, ids: list[Array], key: Sequence[Array], mass: float) -> list[Array]:
+        seed_low, seed_high, _ = key  # every call starts its atoms in the same places
+
         def draw(n: int) -> list[Array]:
-            return uniforms(xp, xp.float64, ids, n, Purpose.SOURCE, (*key[:2], 0))
+            return uniforms(xp, xp.float64, ids, n, Purpose.SOURCE, (seed_low, seed_high, 0))
 
         p = self._bind(xp, 0.0)
         r, v = self._draw(xp, p, draw, mass)
@@ -72,7 +65,7 @@ class Source(Described):
         states = np.empty((count, 6))
         with np.errstate(all="ignore"):
             for start in range(0, count, 8192):
-                ids = atom_ids(np, start, min(start + 8192, count))
+                ids = split_id(np, np.arange(start, min(start + 8192, count), dtype=np.uint64))
                 states[start : start + 8192] = np.stack(self._states(np, ids, seed_key(seed), mass), axis=-1)
         return states
 
@@ -106,7 +99,7 @@ class ThermalCloud(Source):
         self.size, self.temperature, self.velocity = size, temperature, velocity
 
     def _draw(self, xp: Namespace, p: SimpleNamespace, draw: Draw, mass: float) -> tuple[Vector, Vector]:
-        spread = [math.sqrt(K_B * temperature / mass) for temperature in p.temperature]
+        spread = [(K_B * temperature / mass) ** 0.5 for temperature in p.temperature]
         thermal = list(map(times, spread, recoil.normals(xp, draw(1))))
         return list(map(times, p.size, recoil.normals(xp, draw(0)))), add(thermal, p.velocity)
 
@@ -211,18 +204,20 @@ class Effusive(Source):
 
     def _tilt(self, xp: Namespace, u: Array) -> tuple[Array, Array]:
         """The sine and cosine of the angle to the normal, by Lambert's law."""
-        square = u * math.sin(self.max_angle or math.pi / 2) ** 2
+        square = u * number(xp, math.sin(self.max_angle or math.pi / 2) ** 2, "widest")
         return xp.sqrt(square), xp.sqrt(1 - square)
 
     def _velocity(self, xp: Namespace, u: list[Array], mass: float) -> Vector:
         """In a frame whose z is the normal."""
-        speed = xp.sqrt(2 * K_B * self.temperature / mass * effusion.draw_flux_energy(xp, u[0], *self._cuts(mass)))
-        sine, cosine = self._tilt(xp, u[1])
-        return scale(speed, [*scale(sine, _on_circle(xp, u[2])), cosine])
+        for_speed, for_tilt, for_turn, _ = u
+        energy = effusion.draw_flux_energy(xp, for_speed, *self._cuts(mass))
+        speed = xp.sqrt(number(xp, 2 * K_B * self.temperature / mass, "thermal speed squared") * energy)
+        sine, cosine = self._tilt(xp, for_tilt)
+        return scale(speed, [*scale(sine, _on_circle(xp, for_turn)), cosine])
 
 
 def _on_circle(xp: Namespace, u: Array) -> list[Array]:
-    return [xp.cos(2 * math.pi * u), xp.sin(2 * math.pi * u)]
+    return [cospi(xp, 2 * u), sinpi(xp, 2 * u)]
 
 
 @functools.lru_cache(maxsize=16)
@@ -287,7 +282,7 @@ class Oven(Effusive):
         return xp.sqrt(drop * (2 - drop)), 1 - drop
 
     def _draw(self, xp: Namespace, p: SimpleNamespace, draw: Draw, mass: float) -> tuple[Vector, Vector]:
-        frame, u = frame_along(self.direction).tolist(), draw(0)
+        frame, u = [bind_direction(xp, axis) for axis in frame_along(self.direction)], draw(0)
         r = scale(p.radius * xp.sqrt(u[0]), _on_circle(xp, u[1]))
         return combine(frame, [*r, 0.0]), combine(frame, self._velocity(xp, draw(1), mass))
 
@@ -325,7 +320,7 @@ class Vapour(Effusive):
             frame = [cosine * c, cosine * s, -sine], [-s, c, 0.0], [sine * c, sine * s, cosine]
             return scale(within * p.radius, frame[2]), combine(frame, [a, b, -inward])
         side = xp.sign(u[1] - 0.5)
-        ends = (np.cumsum(self._faces()) / area).tolist()
+        ends = [number(xp, x, ("faces", i)) for i, x in enumerate((np.cumsum(self._faces()) / area).tolist())]
 
         def by_face(normal: Array, first: Array, second: Array) -> list[Array]:
             turn = [normal, first, second]
@@ -350,7 +345,11 @@ class Survivors:
         return self.states.shape[0]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self.states, dtype=dtype, copy=copy)
+        if not is_device_array(self.states):
+            return np.asarray(self.states, dtype=dtype, copy=copy)
+        if copy is False:
+            raise ValueError("the survivors are on a GPU, so a NumPy array of them is a copy")
+        return np.asarray(to_host(self.states), dtype=dtype)
 
     def __repr__(self) -> str:
         return f"<Survivors: {len(self):,} of {self.launched:,} atoms>"

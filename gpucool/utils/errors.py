@@ -5,6 +5,7 @@ import sys
 import warnings
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_said: set[str] = set()
 
 
 class InputError(ValueError):
@@ -39,3 +40,10 @@ def warn(message: str, category: type[Warning] = GpucoolWarning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_once(message: str) -> None:
+    """In a process, whatever the line that it comes from."""
+    if message not in _said:
+        _said.add(message)
+        warn(message)

@@ -1,4 +1,4 @@
-"""Compiles, caches and launches the CPU kernel."""
+"""Compiles, caches and launches the CPU's kernels."""
 
 import ctypes
 import functools
@@ -12,13 +12,19 @@ import numpy as np
 
 from ..base import Array, Backend, Kernel, Key, Schedule, Step
 from ..cache import cached
-from ..trace.program import Program
+from ..sweep import Sweep, SweepKernel
+from ..trace.program import Program, SweepProgram, Traced
 from .elementary import Elementary
-from .emit import emit
+from .step import step_source
+from .sweep import sweep_source
 from .target import Target
 
-_POINTER, _WORD = ctypes.c_void_p, ctypes.c_uint32
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[_POINTER] * 3, ctypes.c_int64, *[_POINTER] * 4, *[_WORD] * 5)
+_POINTER, _SIZE, _WORD = ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint32
+# As in step.ll and sweep.ll. A call through ctypes releases the GIL.
+_SIGNATURES = {
+    "advance": ctypes.CFUNCTYPE(None, *[_POINTER] * 3, _SIZE, *[_POINTER] * 4, *[_WORD] * 5),
+    "sweep": ctypes.CFUNCTYPE(None, _POINTER, _SIZE, _SIZE, _WORD, *[_POINTER] * 3),
+}
 _COMPILER = threading.Lock()
 
 
@@ -53,8 +59,8 @@ def build(source: str, target: Target) -> bytes:
     return machine(target).emit_object(parse(source, target))
 
 
-@functools.lru_cache(maxsize=128)
-def _link(source: str, target: Target) -> tuple[Callable[..., None], object]:
+@functools.lru_cache(maxsize=256)
+def _link(source: str, target: Target, entry: str) -> tuple[Callable[..., None], object]:
     """The kernel's entry point, and the engine that owns its code."""
     key = f"{llvmlite.__version__} {target} {source}".encode()
     with _COMPILER:
@@ -62,17 +68,25 @@ def _link(source: str, target: Target) -> tuple[Callable[..., None], object]:
         engine = llvm.create_mcjit_compiler(parse("", target), machine(target))
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        return _SIGNATURE(engine.get_function_address("advance")), engine
+        return _SIGNATURES[entry](engine.get_function_address(entry)), engine
+
+
+class _Compiled:
+    """A kernel's code, with the tables that it reads."""
+
+    def __init__(self, program: Traced, source: str, target: Target, entry: str) -> None:
+        self.function, self._engine = _link(source, target, entry)
+        self._arrays = [table.on(np, np.dtype(program.dtype), "cpu") for table in program.tables.values()]
+        self._pointers = np.array([array.ctypes.data for array in self._arrays], np.uintp)
+        self.constants, self.tables = program.constants.ctypes.data, self._pointers.ctypes.data
 
 
 class CpuKernel(Kernel):
     def __init__(self, backend: "CpuBackend", step: Step) -> None:
         super().__init__(backend, step)
-        self.program = trace(step, backend.target)
-        self.cost = self.program.cost
-        self._function, self._engine = _link(emit(self.program, backend.target), backend.target)
-        self._tables = [table.on(np, np.dtype(step.dtype), "cpu") for table in self.program.tables.values()]
-        self._pointers = np.array([table.ctypes.data for table in self._tables], np.uintp)
+        self.program = program = trace(step, backend.target)
+        self.cost = program.cost
+        self._code = _Compiled(program, step_source(program, backend.target), backend.target, "advance")
 
     def _clock_tables(self, t: np.ndarray, marks: np.ndarray) -> tuple[Array, ...]:
         return self.program.clock_table(t), marks
@@ -82,12 +96,28 @@ class CpuKernel(Kernel):
     ) -> tuple[Array, Array, Array]:
         reals = np.ascontiguousarray(reals, self.step.dtype)
         words = np.ascontiguousarray(words, np.uint32)
-        n = reals.shape[1]
+        code, n = self._code, reals.shape[1]
         records = self._empty_records(schedule, first, last, n)
         batch = [array.ctypes.data for array in (reals, words, records)]
-        tables = [array.ctypes.data for array in (self.program.constants, *schedule.tables, self._pointers)]
-        self._function(*batch, n, *tables, first, last, *key)  # ctypes releases the GIL
+        clock = [array.ctypes.data for array in schedule.tables]
+        code.function(*batch, n, code.constants, *clock, code.tables, first, last, *key)
         return reals, words, records
+
+
+class CpuSweep(SweepKernel):
+    def __init__(self, target: Target, sweep: Sweep) -> None:
+        super().__init__(sweep)
+        self.program = program = SweepProgram(sweep, Elementary("float64", target).lowerings())
+        self._code = _Compiled(program, sweep_source(program, target), target, "sweep")
+        self._lanes = target.register_lanes("float64")
+
+    def _run(self, n: int, layers: int, room: int, arrays: dict[str, Any]) -> np.ndarray:
+        code, placed = self._code, self._placements(n, layers, self.program.place is not None, arrays)
+        operands = np.array([(x.array.ctypes.data, x.layer_stride, x.row_stride) for x in placed], np.int64)
+        sums = np.empty((layers, len(self.program.terms), self._lanes))
+        code.function(operands.ctypes.data, n, layers, room, sums.ctypes.data, code.constants, code.tables)
+        with np.errstate(all="ignore"):
+            return sums.sum(axis=-1)
 
 
 class CpuBackend(Backend):
@@ -100,6 +130,9 @@ class CpuBackend(Backend):
 
     def load(self, step: Step) -> Kernel:
         return CpuKernel(self, step)
+
+    def fuse(self, sweep: Sweep) -> SweepKernel:
+        return CpuSweep(self.target, sweep)
 
     def batch_limit(self, bytes_each: int) -> int:
         return 8192

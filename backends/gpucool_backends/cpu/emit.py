@@ -1,14 +1,15 @@
-"""Writes a traced step as LLVM IR on explicit vectors, inside frame.ll."""
+"""Writes traced nodes as LLVM IR on explicit vectors. step.py and sweep.py put them into their frames."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from string import Template
 
 import numpy as np
 
+from ..primitives import Table
 from ..trace.graph import BOOL, CLOCK, I32, REAL, U32, U64, Loop, Node
-from ..trace.program import Program
+from ..trace.program import Traced
 from .target import Target
 
 # `contract` allows fused multiply-adds and nothing else: compensated sums and NaN tests survive.
@@ -38,19 +39,19 @@ _INTEGER_OPS = {
     "not_equal": "icmp ne",
 }
 _INTRINSICS = {"abs": "fabs", "round": "rint"} | {name: name for name in ("sqrt", "floor", "ceil", "trunc", "copysign")}
+_MANGLED = {"float": "f32", "double": "f64"}
 
 
-def _indices(values: Iterable[int], kind: str = "i32") -> str:
+def indices(values: Iterable[int], kind: str = "i32") -> str:
     items = [f"{kind} {i}" for i in values]
     return f"<{len(items)} x {kind}> <{', '.join(items)}>"
 
 
-class _Emitter:
-    def __init__(self, program: Program, target: Target) -> None:
-        self.program, self.target = program, target
-        self.single = program.step.dtype == "float32"
+class Emitter:
+    def __init__(self, program: Traced, target: Target, lanes: int) -> None:
+        self.program, self.target, self.lanes = program, target, lanes
+        self.single = program.dtype == "float32"
         self.real = "float" if self.single else "double"
-        self.lanes = target.lanes(program.step.dtype)
         self.scalar = {REAL: self.real, BOOL: "i1", I32: "i32", U32: "i32", U64: "i64"}
         self.vector = {dtype: f"<{self.lanes} x {kind}>" for dtype, kind in self.scalar.items()}
         self.names: dict[int, str] = {}
@@ -58,7 +59,7 @@ class _Emitter:
         self.declarations: dict[str, str] = {}
         self.lines: list[str] = []
         self.count = 0
-        self.block = "step"
+        self.block = "body"
 
     def put(self, text: str, name: str = "") -> str:
         self.count += 1
@@ -78,17 +79,17 @@ class _Emitter:
         self.lines.append(text)
         return ""
 
-    def mangled(self, dtype: str) -> str:
-        return f"v{self.lanes}" + ("i32" if dtype != REAL else "f32" if self.single else "f64")
-
     def splat(self, dtype: str, scalar: str) -> str:
-        vector = self.vector[dtype]
-        one = self.put(f"insertelement {vector} poison, {self.scalar[dtype]} {scalar}, i32 0")
+        return self.broadcast(self.scalar[dtype], scalar)
+
+    def broadcast(self, item: str, scalar: str) -> str:
+        vector = f"<{self.lanes} x {item}>"
+        one = self.put(f"insertelement {vector} poison, {item} {scalar}, i32 0")
         return self.put(f"shufflevector {vector} {one}, {vector} poison, {self.vector[I32]} zeroinitializer")
 
     def shuffle(self, a: str, b: str, size: int, picks: Iterable[int]) -> str:
         kind = f"<{size} x {self.real}>"
-        return self.put(f"shufflevector {kind} {a}, {kind} {b}, {_indices(picks)}")
+        return self.put(f"shufflevector {kind} {a}, {kind} {b}, {indices(picks)}")
 
     def join(self, parts: list[str], size: int) -> str:
         while len(parts) > 1:
@@ -110,7 +111,7 @@ class _Emitter:
         text = str(node.attr).lower()
         if node.dtype == REAL:
             with np.errstate(over="ignore"):
-                rounded = float(np.array(node.attr, self.program.step.dtype))
+                rounded = float(np.array(node.attr, self.program.dtype))
             text = "0x" + struct.pack(">d", rounded).hex()
         return f"splat ({self.scalar[node.dtype]} {text})"
 
@@ -136,7 +137,7 @@ class _Emitter:
             instruction = table[node.op].format(sign="s" if first.dtype == I32 else "u")
             return self.put(f"{instruction} {vector} {', '.join(values)}")
         if node.op in _INTRINSICS:
-            function = f"llvm.{_INTRINSICS[node.op]}.{self.mangled(REAL)}"
+            function = f"llvm.{_INTRINSICS[node.op]}.v{self.lanes}{_MANGLED[self.real]}"
             return self.call(vector, function, [(vector, x) for x in values])
         result = "poison"  # a rare function: the C library, one lane at a time, in double
         for lane in range(self.lanes):
@@ -148,12 +149,6 @@ class _Emitter:
                 answer = self.put(f"fptrunc double {answer} to float")
             result = self.put(f"insertelement {vector} {result}, {self.real} {answer}, i32 {lane}")
         return result
-
-    def op_index(self, node: Node) -> str:
-        return self.splat(U32, "%index")
-
-    def op_key(self, node: Node) -> str:
-        return self.splat(U32, f"%key{node.attr}")
 
     def op_where(self, node: Node) -> str:
         return self.put(f"select {', '.join(self.typed(x) for x in node.args)}")
@@ -173,8 +168,15 @@ class _Emitter:
             instruction = "zext" if to == U64 else "trunc"
         return self.put(f"{instruction} {self.typed(node.args[0])} to {self.vector[to]}")
 
+    def op_in_float32(self, node: Node) -> str:
+        if self.single:
+            return self.value(node.args[0])
+        single = f"<{self.lanes} x float>"
+        rounded = self.put(f"fptrunc {self.typed(node.args[0])} to {single}")
+        return self.put(f"fpext {single} {rounded} to {self.vector[REAL]}")
+
     def op_rcp14(self, node: Node) -> str:
-        size = self.target.register_lanes(self.program.step.dtype)
+        size = self.target.register_lanes(self.program.dtype)
         register = f"<{size} x {self.real}>"
         function = f"llvm.x86.avx512.{node.op}.{'ps' if self.single else 'pd'}.512"
         whole, parts = self.value(node.args[0]), []
@@ -185,8 +187,8 @@ class _Emitter:
 
     op_rsqrt14 = op_rcp14
 
-    def table(self, owner: object) -> str:
-        at = self.put(f"getelementptr ptr, ptr %tables, i32 {self.program.table_number(owner)}")  # type: ignore[arg-type]
+    def table(self, owner: Loop | Table) -> str:
+        at = self.put(f"getelementptr ptr, ptr %tables, i32 {self.program.table_number(owner)}")
         return self.put(f"load ptr, ptr {at}")
 
     def op_record(self, node: Node) -> str:
@@ -230,20 +232,19 @@ class _Emitter:
     def op_result(self, node: Node) -> str:
         return f"{self.names[node.args[0].serial]}.{node.attr}"
 
-    def place(self, state: Node, array: str = "") -> str:
-        """The address of this vector in a row of the state, or of an array laid out like it."""
-        array = array or ("%reals" if state.dtype == REAL else "%words")
-        offset = self.put(f"add i64 {self.put(f'mul i64 %n, {state.attr}')}, %base")
-        return self.put(f"getelementptr {self.scalar[state.dtype]}, ptr {array}, i64 {offset}")
-
-    def access(self, state: Node, array: str = "", value: str = "") -> str:
-        """Load this vector of a state row, or store `value` there; absent lanes are masked."""
-        vector, mask = self.vector[state.dtype], (self.vector[BOOL], "%present")
-        place = [("ptr", self.place(state, array)), ("i32", "4")]
-        suffix = f"{self.mangled(state.dtype)}.p0"
+    def masked(self, verb: str, item: str, pointer: str, mask: str, value: str = "") -> str:
+        """LLVM's masked "load", "store", "gather" or "scatter" of a vector of this scalar type."""
+        vector, spread = f"<{self.lanes} x {item}>", verb in ("gather", "scatter")
+        pointers, suffix = (f"<{self.lanes} x ptr>", f"v{self.lanes}p0") if spread else ("ptr", "p0")
+        function = f"llvm.masked.{verb}.v{self.lanes}{_MANGLED.get(item, item)}.{suffix}"
+        where = [(pointers, pointer), ("i32", "1" if item == "i8" else "4"), (self.vector[BOOL], mask)]
         if value:
-            return self.call("void", f"llvm.masked.store.{suffix}", [(vector, value), *place, mask])
-        return self.call(vector, f"llvm.masked.load.{suffix}", [*place, mask, (vector, "zeroinitializer")])
+            return self.call("void", function, [(vector, value), *where])
+        return self.call(vector, function, [*where, (vector, "zeroinitializer")])
+
+    def mark_present(self) -> None:
+        """%present: the lanes that hold an element, of the %remaining."""
+        self.put(f"icmp slt {indices(range(self.lanes), 'i64')}, {self.splat(U64, '%remaining')}", "%present")
 
     def control_word(self) -> tuple[str, str]:
         """Code that flushes denormals to zero, as they are very slow on x86, and that undoes it."""
@@ -258,52 +259,9 @@ class _Emitter:
         self.call("void", "llvm.x86.sse.ldmxcsr", [("ptr", saved)])
         return enter, self.flush()
 
-    def sections(self) -> dict[str, object]:
-        program, mask = self.program, self.vector[BOOL]
-        states = program.reals + program.words
-        updates = program.new_reals + program.new_words
-        status = len(program.reals)
-        text: dict[str, object] = {}
-        text["enter"], text["leave"] = self.control_word()
-
-        self.put(f"icmp slt {_indices(range(self.lanes), 'i64')}, {self.splat(U64, '%remaining')}", "%present")
-        loaded = [self.access(x) for x in states]
-        self.put(f"icmp eq {self.vector[U32]} {loaded[status]}, zeroinitializer", "%start.clear")
-        text["load"] = self.flush()
-
-        for i, x in enumerate(states):
-            phi = f"phi {self.vector[x.dtype]} [{loaded[i]}, %vector], [%new{i}, %stepped]"
-            self.names[x.serial] = self.put(phi)
-        text["state"] = self.flush()
-
-        self.emit(program.body(None))
-        for i, (x, update) in enumerate(zip(states, updates, strict=True)):
-            self.put(f"select {mask} %running, {self.typed(update)}, {self.typed(x)}", f"%new{i}")
-        self.put(f"icmp eq {self.vector[U32]} %new{status}, zeroinitializer", "%new.clear")
-        text["step"] = self.flush()
-
-        for i, x in enumerate(program.reals[: program.step.recorded]):
-            self.access(x, "%slot.at", f"%new{i}")
-            # The next slot is far away. Unfetched, its stores would hold up every store of the next step.
-            ahead = self.put(f"getelementptr {self.real}, ptr {self.place(x, '%slot.at')}, i64 %slot.size")
-            for offset in range(0, self.lanes * (4 if self.single else 8) + 1, 64):
-                line = self.put(f"getelementptr i8, ptr {ahead}, i64 {offset}")
-                self.call("void", "llvm.prefetch.p0", [("ptr", line), ("i32", "1"), ("i32", "3"), ("i32", "1")])
-        text["record"] = self.flush()
-
-        for x in states:
-            self.access(x, value=self.value(x))
-        text["store"] = self.flush()
-        return text | {
-            "declarations": "\n".join(self.declarations.values()),
-            "real": self.real,
-            "mask": mask,
-            "lanes": self.lanes,
-            "recorded": program.step.recorded,
-            "clock_width": program.clock_width,
-        }
-
-
-def emit(program: Program, target: Target) -> str:
-    frame = Template(Path(__file__).with_name("frame.ll").read_text())
-    return frame.substitute(_Emitter(program, target).sections())
+    def fill(self, frame: str, sections: Mapping[str, object]) -> str:
+        """The text of a frame's file, with these sections and those that every frame has."""
+        enter, leave = self.control_word()
+        declarations = "\n".join(self.declarations.values())
+        common = {"enter": enter, "leave": leave, "declarations": declarations, "real": self.real, "lanes": self.lanes}
+        return Template(Path(__file__).with_name(frame).read_text()).substitute(common, **sections)

@@ -1,19 +1,22 @@
-"""Writes a traced step as CUDA C++, inside frame.cu. It needs neither CuPy nor a GPU."""
+"""Writes traced nodes as CUDA C++. step.py and sweep.py put them into their frames. None needs CuPy or a GPU."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 
 import numpy as np
 
+from ..primitives import Table
 from ..trace.graph import BOOL, CLOCK, I32, REAL, U32, U64, Loop, Node
 from ..trace.namespace import FUNCTIONS
-from ..trace.program import Program
+from ..trace.program import Traced
 
 THREADS = 128
 BY_VALUE = 256  # constants passed as a parameter; all parameters together must stay under 4 kB
+_VECTOR_BYTES = 16  # the widest load
 
-_TYPES = {REAL: "real", BOOL: "bool", I32: "int", U32: "u32", U64: "u64"}
+TYPES = {REAL: "real", BOOL: "bool", I32: "int", U32: "u32", U64: "u64"}
 _OPERATORS = {
     "add": "{} + {}",
     "subtract": "{} - {}",
@@ -30,8 +33,8 @@ _OPERATORS = {
     "bitwise_left_shift": "{} << {}",
     "bitwise_right_shift": "{} >> {}",
     "where": "{} ? {} : {}",
+    "in_float32": "(float){}",
     "astype": "{}",  # the declared type converts
-    "index": "index",
 }
 _FUNCTIONS = {name: name for name in (*FUNCTIONS, "sinpi", "cospi")} | {
     "abs": "fabs",
@@ -45,13 +48,23 @@ _SPECIAL = {
 }
 
 
-class _Emitter:
-    def __init__(self, program: Program) -> None:
+def pitch(table: Table) -> int:
+    """The places that a row takes on the device: it is padded, so that vector loads are aligned."""
+    return table.width if table.width <= 2 else -(-table.width // 4) * 4
+
+
+def indented(lines: Iterable[str], depth: int) -> str:
+    return ("\n" + "    " * depth).join(lines)
+
+
+class Emitter:
+    def __init__(self, program: Traced) -> None:
         self.program = program
-        self.suffix = "f" if program.step.dtype == "float32" else ""
-        self.texts = _OPERATORS | _SPECIAL[program.step.dtype]
-        self.names = {x.serial: f"r{x.attr}" for x in program.reals}
-        self.names |= {x.serial: f"w{x.attr}" for x in program.words}
+        self.suffix = "f" if program.dtype == "float32" else ""
+        self.texts = _OPERATORS | _SPECIAL[program.dtype]
+        self.real = "float" if self.suffix else "double"
+        self.names: dict[int, str] = {}
+        self.vectors: dict[tuple[int, int], str] = {}  # those loaded, by record and place
         self.lines: list[str] = []
         self.used: set[int] = set()
 
@@ -59,7 +72,7 @@ class _Emitter:
         if node.dtype != REAL:
             return str(node.attr).lower() + {U32: "u", U64: "ull"}.get(node.dtype, "")
         with np.errstate(over="ignore"):
-            value = float(np.array(node.attr, self.program.step.dtype))
+            value = float(np.array(node.attr, self.program.dtype))
         if not math.isfinite(value):
             return f"__int_as_float({np.float32(value).view(np.int32)})"
         return f"({value!r}{self.suffix})" if math.copysign(1, value) < 0 else f"{value!r}{self.suffix}"
@@ -89,25 +102,35 @@ class _Emitter:
             elif node.op == "result":
                 self.names[node.serial] = self.value(node.args[0].attr.carries[node.attr])
             elif not node.host and node.op not in ("state", "carry"):
-                kind = "real*" if node.op == "record" else _TYPES[node.dtype]
+                kind = "real*" if node.op == "record" else TYPES[node.dtype]
                 self.names[node.serial] = self.declare(f"const {kind}", self.expression(node))
 
     def expression(self, node: Node) -> str:
         args = [self.value(x) for x in node.args]
-        if node.op == "key":
-            return f"key{node.attr}"
         if node.op == "record":
             return f"table{self.program.table_number(node.attr[0])} + {args[0]}"
         if node.op == "item":
-            return f"{args[0]}[{node.attr}]"
+            return self.item(node.args[0], node.attr)
         if node.op in self.texts:
             return self.texts[node.op].format(*args)
         return f"{_FUNCTIONS[node.op]}{self.suffix}({', '.join(args)})"
 
+    def item(self, record: Node, place: int) -> str:
+        """One number of a table, from a vector load that its neighbours share."""
+        table, _ = record.attr
+        size = min(pitch(table), _VECTOR_BYTES // np.dtype(self.program.dtype).itemsize)
+        if size == 1:
+            return f"{self.value(record)}[{place}]"
+        vector, component = divmod(place, size)
+        if (key := (record.serial, vector)) not in self.vectors:
+            kind = f"{self.real}{size}"
+            self.vectors[key] = self.declare(f"const {kind}", f"__ldg((const {kind}*){self.value(record)} + {vector})")
+        return f"{self.vectors[key]}.{'xyzw'[component]}"
+
     def assign(self, targets: list[Node], values: list[Node]) -> None:
         """All at once: a value may be another target's old content."""
         changed = [(x, new) for x, new in zip(targets, values, strict=True) if x is not new]
-        held = [self.declare(f"const {_TYPES[x.dtype]}", self.value(new)) for x, new in changed]
+        held = [self.declare(f"const {TYPES[x.dtype]}", self.value(new)) for x, new in changed]
         self.lines += [f"{self.value(x)} = {name};" for (x, _), name in zip(changed, held, strict=True)]
 
     def loop(self, loop: Loop) -> None:
@@ -125,31 +148,13 @@ class _Emitter:
         self.lines[start:] = [f"    {line}" for line in self.lines[start:]]
         self.lines.append("}")
 
-
-def _block(lines: list[str], depth: int) -> str:
-    return ("\n" + "    " * depth).join(lines)
-
-
-def emit(program: Program) -> str:
-    emitter = _Emitter(program)
-    states, updates = program.reals + program.words, program.new_reals + program.new_words
-    emitter.emit(program.body(None))
-    emitter.assign(states, updates)
-
-    def place(x: Node) -> str:
-        return f"{'reals' if x.dtype == REAL else 'words'}[{x.attr} * n + i]"
-
-    changed = [x for x, new in zip(states, updates, strict=True) if x is not new]
-    always = [program.words[0], *program.reals[: program.step.recorded]]  # the frame itself reads these
-    loaded = [x for x in states if x.serial in emitter.used | {x.serial for x in always}]
-    return Template(Path(__file__).with_name("frame.cu").read_text()).substitute(
-        real="float" if emitter.suffix else "double",
-        threads=THREADS,
-        constants=min(len(program.constants), BY_VALUE),
-        clock_width=program.clock_width,
-        tables="".join(f"\n    const real* __restrict__ table{i}," for i in range(len(program.tables))),
-        load=_block([f"{_TYPES[x.dtype]} {emitter.value(x)} = {place(x)};" for x in loaded], 1),
-        step=_block(emitter.lines, 2),
-        record=_block([f"*record = r{i}; record += n;" for i in range(program.step.recorded)], 3),
-        store=_block([f"{place(x)} = {emitter.value(x)};" for x in changed], 1),
-    )
+    def fill(self, frame: str, **sections: object) -> str:
+        """The text of a frame's file after the preamble, with these sections and those that every frame has."""
+        text = "".join(Path(__file__).with_name(name).read_text() for name in ("preamble.cu", frame))
+        return Template(text).substitute(
+            sections,
+            real=self.real,
+            threads=THREADS,
+            constants=min(len(self.program.constants), BY_VALUE),
+            tables="".join(f"\n    const real* __restrict__ table{i}," for i in range(len(self.program.tables))),
+        )

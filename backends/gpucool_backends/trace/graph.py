@@ -21,6 +21,7 @@ _HOST_FORMS: dict[str, Callable[..., Any]] = {
     "quick_rsqrt": lambda x: x**-0.5,
     "sinpi": lambda x: np.sin(np.pi * x),
     "cospi": lambda x: np.cos(np.pi * x),
+    "in_float32": lambda x: np.float32(x).astype(float),
     "astype": lambda x: x * 1.0,
 }
 

@@ -43,15 +43,18 @@ _DERIVED: dict[str, Callable[..., Node]] = {
 
 
 class Tracer:
-    """Records what is done with it. `lowerings` rewrite functions in simpler operations."""
+    """Records what is done with it.
+
+    `lowerings` rewrite functions in simpler operations. `pitch` gives the places that a table's row takes.
+    """
 
     pi, e, inf, nan = math.pi, math.e, math.inf, math.nan
     float32 = float64 = REAL  # a kernel has one precision
     int32, uint32, uint64, bool = I32, U32, U64, BOOL
 
-    def __init__(self, lowerings: Mapping[str, Callable[..., Node]]) -> None:
+    def __init__(self, lowerings: Mapping[str, Callable[..., Node]], pitch: Callable[[Table], int]) -> None:
         self.graph = Graph()
-        self._lowerings = lowerings
+        self._lowerings, self._pitch = lowerings, pitch
 
     def __getattr__(self, name: str) -> Callable[..., Node]:
         name = _NUMPY_NAMES.get(name, name)
@@ -132,12 +135,16 @@ class Tracer:
         ]
 
     def lookup(self, table: Table, row: Any, rows: int, like: Node) -> list[Node]:
-        count = rows * table.width
-        record = self.graph.make("record", (self.astype(row, I32) * table.width,), REAL, (table, count))
-        return [self.graph.make("item", (record,), REAL, i) for i in range(count)]
+        pitch = self._pitch(table)
+        record = self.graph.make("record", (self.astype(row, I32) * pitch,), REAL, (table, rows * pitch))
+        places = [i * pitch + j for i in range(rows) for j in range(table.width)]
+        return [self.graph.make("item", (record,), REAL, place) for place in places]
 
     def opaque(self, name: str, function: object, arrays: Sequence[Node]) -> NoReturn:
         raise UntraceableError(name)
+
+    def in_float32(self, x: Any) -> Node:
+        return self._apply("in_float32", x)
 
     def quick_reciprocal(self, x: Any) -> Node:
         return self._apply("quick_reciprocal", x)

@@ -1,14 +1,18 @@
-"""A traced step, split into what the kernel computes and what the host puts into tables."""
+"""A traced step or sweep, split into what the kernel computes and what the host puts into tables."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..base import Clock, Step
+from ..base import Clock, Step, UntraceableError
 from ..primitives import Table
-from .graph import CLOCK, REAL, U32, Loop, Node, host_form
+from ..sweep import Stored, Sweep
+from .graph import BOOL, CLOCK, REAL, U32, Loop, Node, host_form
 from .namespace import Tracer
+
+Lowerings = Mapping[str, Callable[..., Node]]
 
 
 def _inputs(node: Node) -> Iterable[Node]:
@@ -51,27 +55,19 @@ def _evaluate(wanted: Sequence[Node], leaves: Mapping[str, np.ndarray]) -> list[
     return [values[node.serial] for node in wanted]
 
 
-class Program:
+def _dense(table: Table) -> int:
+    return table.width
+
+
+class Traced:
     """What an emitter needs: live nodes in order, and the place of each host node in the tables.
 
-    The kernel reads `constants`; one row of `clock_table` per step; and `tables`, which holds the
-    rows of each loop and the data of each lookup.
+    The kernel reads `constants`, and `tables`, which holds the rows of each loop and the data of each lookup.
     """
 
-    def __init__(self, step: Step, lowerings: Mapping[str, Callable[..., Node]] | None = None) -> None:
-        self.step = step
-        xp = Tracer(lowerings or {})
-        graph = xp.graph
-        self.reals = [graph.make("state", (), REAL, i) for i in range(step.reals)]
-        self.words = [graph.make("state", (), U32, i) for i in range(step.words)]
-        t, dt = (graph.host(name, (), REAL, None, CLOCK) for name in ("t", "dt"))
-        key = [graph.make("key", (), U32, i) for i in range(3)]
-        clock = Clock(t, dt, graph.make("index", (), U32), key)
-        reals, words = step.function(xp, clock, list(self.reals), list(self.words))
-        self.new_reals = [xp.astype(x, REAL) for x in reals]
-        self.new_words = [xp.astype(x, U32) for x in words]
-        self.nodes = _reached(self.new_reals + self.new_words, _inputs)
-
+    def __init__(self, results: Sequence[Node], dtype: str) -> None:
+        self.dtype = dtype
+        self.nodes = _reached(results, _inputs)
         self.columns: dict[Any, list[Node]] = {None: [], CLOCK: []}  # host nodes by domain
         self.column: dict[int, int] = {}
         for node in self.nodes:
@@ -83,13 +79,14 @@ class Program:
         self.tables: dict[Loop | Table, Table] = {}
         for node in self.nodes:
             if node.op == "record":
-                self.tables[node.attr[0]] = node.attr[0]
+                table, _ = node.attr
+                self.tables[table] = table
             elif isinstance(node.domain, Loop) and node.domain not in self.tables:
                 self.tables[node.domain] = Table(np.stack(_evaluate(self.columns[node.domain], {}), axis=-1))
 
     def _cast(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return values.astype(self.step.dtype)
+            return values.astype(self.dtype)
 
     def table_number(self, owner: Loop | Table) -> int:
         return list(self.tables).index(owner)
@@ -101,16 +98,68 @@ class Program:
     def cost(self) -> int:
         return sum(len(node.loop.rows) if node.loop else 1 for node in self.nodes) + 1
 
+
+class Program(Traced):
+    """A traced step. Its kernel also reads one row of `clock_table` in each step."""
+
+    def __init__(self, step: Step, lowerings: Lowerings | None = None, pitch: Callable[[Table], int] = _dense) -> None:
+        self.step = step
+        xp = Tracer(lowerings or {}, pitch)
+        graph = xp.graph
+        self.reals = [graph.make("state", (), REAL, i) for i in range(step.reals)]
+        self.words = [graph.make("state", (), U32, i) for i in range(step.words)]
+        t, dt = (graph.host(name, (), REAL, None, CLOCK) for name in ("t", "dt"))
+        key = [graph.make("key", (), U32, i) for i in range(3)]
+        clock = Clock(t, dt, graph.make("index", (), U32), key)
+        reals, words = step.function(xp, clock, list(self.reals), list(self.words))
+        self.new_reals = [xp.astype(x, REAL) for x in reals]
+        self.new_words = [xp.astype(x, U32) for x in words]
+        super().__init__(self.new_reals + self.new_words, step.dtype)
+
     @property
     def clock_width(self) -> int:
         return max(len(self.columns[CLOCK]), 1)
 
     def clock_table(self, t: np.ndarray) -> np.ndarray:
         """(steps, clock_width): all that depends on time alone, rounded once from float64."""
-        table = np.zeros((len(t) - 1, self.clock_width), self.step.dtype)
+        table = np.zeros((len(t) - 1, self.clock_width), self.dtype)
         chunk = 1 << 16
         for start in range(0, len(table), chunk):
             times = t[start : start + chunk + 1]
             for i, values in enumerate(_evaluate(self.columns[CLOCK], {"t": times[:-1], "dt": np.diff(times)})):
                 table[start : start + chunk, i] = self._cast(values)
         return table
+
+
+_NODE_TYPES = {"float64": REAL, "float32": REAL, "uint32": U32, "bool": BOOL}
+
+
+class SweepProgram(Traced):
+    """A traced sweep. A "load" node reads (operand, row), at its argument's place if it has one."""
+
+    def __init__(
+        self, sweep: Sweep, lowerings: Lowerings | None = None, pitch: Callable[[Table], int] = _dense
+    ) -> None:
+        self.sweep = sweep
+        xp = Tracer(lowerings or {}, pitch)
+
+        def rows(name: str, *place: Node) -> list[Node]:
+            operand = sweep.inputs[name]
+            return [xp.graph.make("load", place, _NODE_TYPES[operand.dtype], (name, i)) for i in range(operand.rows)]
+
+        inputs = {name: functools.partial(rows, name) if x.indexed else rows(name) for name, x in sweep.inputs.items()}
+        try:
+            found = sweep.function(xp, xp.graph.make("element", (), U32), **inputs)
+        except Exception as error:  # code that was written for real arrays can fail in any way
+            raise UntraceableError(f"{sweep.name} fails when traced: {error}") from error
+        self.stores: dict[tuple[str, int], Node] = {}  # by operand and row
+        self.place: Node | None = None
+        self.terms: list[Node] = []
+        if isinstance(found, Stored):
+            for name, operand in sweep.outputs.items():
+                for i, row in zip(range(operand.rows), found.rows[name], strict=True):
+                    self.stores[name, i] = xp.astype(row, _NODE_TYPES[operand.dtype])
+            self.place = found.place
+        else:
+            self.terms = [xp.astype(x, REAL) for x in found]
+        super().__init__([*self.stores.values(), *self.terms, *([] if self.place is None else [self.place])], "float64")

@@ -181,6 +181,11 @@ class SuperZone(ZoneCollection):
             self.add_zone(zone)
 
 
+def simple_zones(zone: Zone) -> list[Zone]:
+    """Those that a zone is made of, or itself."""
+    return [x for member in zone.zones for x in simple_zones(member)] if isinstance(zone, ZoneCollection) else [zone]
+
+
 def combine(logic: str, first: Zone, second: Any) -> Zone:
     kind = {"AND": ANDCollection, "OR": ORCollection, "XOR": XORCollection}[logic]
     combined = kind()

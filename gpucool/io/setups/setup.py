@@ -17,13 +17,15 @@ from gpucool_backends.base import to_host
 from ...simulation import simulator
 from ...simulation.configurator import Configuration
 from ...simulation.result import Result
-from ...simulation.run import check_save, check_states, check_times
+from ...simulation.running.request import check_save, check_states, check_times
+from ...simulation.simulator.precision import DEFAULT_DTYPE, DTYPES
 from ...simulation.simulator.stepped import CustomSimulationBase
 from ...simulation.sources import Source, Survivors
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError
 from .. import files
 from ..npz import Arrays, read_npz, write_npz
+from ..result_file import stored_document
 from .configuration import KEYS, read_configuration, write_configuration
 from .document import FORMAT, Document
 from .objects import kind_of, read_object, write_object
@@ -69,7 +71,7 @@ class Setup:
     save: str | int | None = None
     keep: int | None = None
     seed: int | None = None
-    dtype: str = "float64"
+    dtype: str = DEFAULT_DTYPE
     backend: str = "auto"
     gaussian: Any = None
     call: int = 0
@@ -187,7 +189,7 @@ def _read_run(table: Section, folder: Path) -> dict[str, Any]:
         "duration": table.value("duration", "s"),
         "step": "auto" if automatic else table.value("step", "s"),
         "start": table.value("start", "s", 0.0),
-        "dtype": table.word("dtype", ("float64", "float32"), "float64"),
+        "dtype": table.word("dtype", DTYPES) if "dtype" in table else DEFAULT_DTYPE,
         "backend": table.word("backend", ("auto", *select.NAMES), "auto"),
     }
 
@@ -202,7 +204,11 @@ def _write_run(setup: Setup) -> dict[str, Any]:
     table |= {key: x for key in _PLAIN_SETTINGS if (x := getattr(setup, key)) is not None and (x or key != "call")}
     if table.get("seed", 0) >= 2**63:
         table["seed"] = str(table["seed"])
-    return table | {"dtype": setup.simulator().dtype} | ({"backend": setup.backend} if setup.backend != "auto" else {})
+    return (
+        table
+        | {"dtype": str(setup.simulator().dtype)}
+        | ({"backend": setup.backend} if setup.backend != "auto" else {})
+    )
 
 
 def from_document(document: Document) -> Setup:
@@ -253,8 +259,6 @@ def read_document(path: Any) -> Document:
         raise files.MissingFileError(f"{str(path)!r} is neither a setup file nor an example. {hint}")
     with open(files.existing(path, "setup file"), "rb") as file:
         if file.read(4) == b"\x89HDF":
-            from ..results import stored_document
-
             return stored_document(path)
     return Document.read(files.existing(path, "setup file", limits.SETUP_BYTES), str(path))
 

@@ -8,10 +8,10 @@ from ...environment.zones.base import LEFT_MAP
 from ...utils import checks
 from ...utils.errors import InputError, warn
 from ..configurator import Configuration
-from ..engine import ForceProbe
-from ..finish import tag_flags
-from ..model import Model
-from ..motion import FIRST_STOP, first_failure
+from ..dynamics.ending import tag_flags
+from ..dynamics.model import Model
+from ..dynamics.state import FIRST_STOP
+from ..dynamics.step import status_from
 from .deterministic import stop_position_event, stop_speed_event
 from .simbase import Simulation, get_force_vec
 
@@ -63,14 +63,14 @@ class ScipyIVP_3D(Simulation):
         if u0.shape != (6,):
             raise InputError(f"ScipyIVP_3D takes one state, of shape (6,); got shape {u0.shape}. Use run(t, u0_list)")
         checks.increasing("t", t, "s")
-        model = self._compiled("force", lambda backend, model: ForceProbe(backend, model, self.dtype)).model
+        model, _ = self._force_probe()
         if model.has_dark_loss:
             raise InputError("ScipyIVP_3D follows the mean force and knows no dark state; use RK4")
         options = dict(self.solve_ivp_args)
         theirs = options.pop("events", None) or []
         ours = [_stop_event(model, i) for i in range(len(model.stop_zones + model.stop_maps))]
         events = ours + (list(theirs) if isinstance(theirs, list | tuple) else [theirs])
-        status = first_failure(np, model.stop_tests(np, list(u0[:3, None]), list(u0[3:, None])), np.zeros(1, int))
+        status = status_from(np, model.stop_tests(np, list(u0[:3, None]), list(u0[3:, None])), np.zeros(1, int))
         span = t[0], t[0] if status[0] else t[-1]
         times = None if status[0] else t
         result = solve_ivp(self.dudt, span, u0, self.method, times, events=events or None, **options)
@@ -86,6 +86,7 @@ class ScipyIVP_3D(Simulation):
         off_map = not np.all(model.on_maps(np, list(result.y[:3]), t[0]))
         if off_map:
             warn("the atom left a field map, where the field is not known")
-        flags = tag_flags(np, model, list(result.y_last[:, None]), status, {LEFT_MAP: np.array([off_map])})[0]
-        result.tags = {tag for tag, given in zip(model.tags, flags, strict=True) if given}
+        r, v = map(list, np.split(result.y_last[:, None], 2))
+        flags = tag_flags(np, model, r, v, status, {LEFT_MAP: np.array([off_map])})
+        result.tags = {tag for tag, (given,) in zip(model.tags, flags, strict=True) if given}
         return result

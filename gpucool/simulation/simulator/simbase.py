@@ -2,25 +2,30 @@
 
 import contextlib
 import secrets
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Executor
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpucool_backends import select
 from gpucool_backends.base import Backend, is_device_array, namespace_of, to_host
+from gpucool_backends.cuda.backend import has_context
 
 from ...environment.envbase import over_points
 from ...environment.params import overridden
 from ...physics.vectors import add
 from ...utils import checks
 from ...utils.errors import InputError, warn
-from .. import driver
 from ..configurator import Configuration
-from ..engine import ForceProbe, on_first_usable
-from ..model import Model
+from ..dynamics.kernels import force_step
+from ..dynamics.model import Model
 from ..result import SimRes
-from ..run import check_states, check_times
+from ..running.force_probe import ForceProbe
+from ..running.progress import reporter
+from ..running.request import check_states, check_times
+from .backend_choice import on_first_usable
+from .precision import DEFAULT_DTYPE, check_dtype, definite
 
 __all__ = ["SimRes", "Simulation", "get_force_vec"]
 
@@ -46,10 +51,10 @@ def get_force_vec(pos_speed_vector: Any, config: Configuration, return_list: boo
     return (total, beams) if return_list else total
 
 
-def check_dtype(dtype: Any) -> str:
-    with contextlib.suppress(TypeError, ValueError, SyntaxError):
-        dtype = np.dtype(dtype).name if dtype is not None else dtype
-    return checks.choice("dtype", dtype, ("float64", "float32"))
+class _Built(NamedTuple):
+    version: Hashable
+    backend: Backend
+    thing: Any
 
 
 def _integrate_one(simulator: "Simulation", call: int, u0: Any, t: Any) -> Any:
@@ -60,7 +65,8 @@ def _integrate_one(simulator: "Simulation", call: int, u0: Any, t: Any) -> Any:
 class Simulation:
     """The base of the simulators.
 
-    `backend` is "auto", "cuda", "cpu", "cupy" or "numpy", and `dtype` "float64" or "float32".
+    `backend` is "auto", "cuda", "cpu", "cupy" or "numpy", and `dtype` "float64", "float32" or "auto",
+    which takes float32 on a GPU that is slow in float64 if the setup allows it.
     `seed` (0 to 2**64 - 1) is drawn if None; each call of `integrate` has noise of its own, and a
     new simulator with the same seed repeats them. `threads` limits the cpu backend's cores.
 
@@ -78,14 +84,14 @@ class Simulation:
         config: Configuration | None = None,
         *,
         backend: str = "auto",
-        dtype: Any = "float64",
+        dtype: Any = DEFAULT_DTYPE,
         seed: int | None = None,
         threads: int | None = None,
     ) -> None:
         self.config, self.backend, self.dtype, self.seed, self.threads = config, backend, dtype, seed, threads
         self.u0_list = []
-        self._built: dict[str, tuple[Any, Any]] = {}
-        self._held_version: Any = None
+        self._built: dict[str, _Built] = {}
+        self._held_version: Hashable = None
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "config" and value is not None:
@@ -118,14 +124,23 @@ class Simulation:
         self.config._require_atom()
         return self.config
 
-    def _compiled(self, purpose: str, build: Callable[[Backend, Model], T], *settings: Any) -> T:
+    def _compiled(self, purpose: str, build: Callable[[Backend, Model], T], *settings: Hashable) -> T:
         """What `build` makes of the configuration, kept for as long as nothing changes."""
         config = self._require_config()
         backend = self.backend if isinstance(self.backend, Backend) else select.resolve(self.backend)
-        version = self._held_version or config._version(), backend, self.dtype, *settings
-        if purpose not in self._built or self._built[purpose][0] != version:
-            self._built[purpose] = version, on_first_usable(backend, config, build)
-        return self._built[purpose][1]
+        version = self._held_version or config._version(), backend, *settings
+        built = self._built.get(purpose)
+        if built is None or built.version != version or not built.backend.is_current():
+            built = self._built[purpose] = _Built(version, *on_first_usable(backend, config, build))
+        return built.thing
+
+    def _force_probe(self) -> tuple[Model, ForceProbe]:
+        dtype = definite(self.dtype)
+
+        def build(backend: Backend, model: Model) -> tuple[Model, ForceProbe]:
+            return model, ForceProbe(backend, force_step(model, dtype), model.mass)
+
+        return self._compiled("force", build, dtype)
 
     @contextlib.contextmanager
     def _one_run(self) -> Iterator[None]:
@@ -138,7 +153,7 @@ class Simulation:
 
     def get_force(self, u: Any, *, t: float = 0.0) -> Any:
         """The mean force (..., 3), in N, on states (..., 6), in m and m/s, at time `t` (s)."""
-        probe = self._compiled("force", lambda backend, model: ForceProbe(backend, model, self.dtype))
+        _, probe = self._force_probe()
         given_on_device = is_device_array(u) and u.shape[-1:] == (6,)
         on_device = given_on_device and probe.backend.on_gpu
         states = u if on_device else checks.points("u", u, 6)
@@ -171,12 +186,20 @@ class Simulation:
             self.u0_list = u0_list
         return self._run(check_times(t), checks.integer("npools", npools), bool(verbose)) if self.u0_list else []
 
-    def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
+    def _pool(self, processes: int) -> Executor:
+        import multiprocessing
         from concurrent.futures import ProcessPoolExecutor
 
+        # CUDA does not survive a fork. With "auto" the children use the processor; spawning would ask more of a script.
+        needs_gpu = isinstance(self.backend, str) and select.resolve(self.backend) in select.ON_GPU
+        return ProcessPoolExecutor(
+            processes, multiprocessing.get_context("spawn" if needs_gpu and has_context() else None)
+        )
+
+    def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
         n, first, results = len(self.u0_list), self._calls, []
-        with driver.reporter(verbose) as report, contextlib.ExitStack() as stack:
-            each = stack.enter_context(ProcessPoolExecutor(npools)).map if npools else map
+        with reporter(verbose) as report, contextlib.ExitStack() as stack:
+            each = stack.enter_context(self._pool(npools)).map if npools else map
             for result in each(_integrate_one, [self] * n, range(first, first + n), self.u0_list, [t] * n):
                 results.append(result)
                 report(len(results) / n)

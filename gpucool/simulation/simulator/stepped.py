@@ -1,29 +1,56 @@
 """The base of the simulators that take the steps given by `t`."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
 from gpucool_backends.base import Backend, UntraceableError, to_host
-from gpucool_backends.cuda.emit import emit
-from gpucool_backends.trace.program import Program
+from gpucool_backends.cuda.step import step_source, trace
 
 from ...environment.params import overridden
+from ...environment.zones.base import LEFT_MAP, NON_FINITE
 from ...physics import steppers
+from ...physics.philox import seed_key
 from ...physics.vectors import Vector
 from ...utils import checks
-from ...utils.errors import InputError
-from .. import safety
-from ..engine import Engine, on_first_usable, say_once
-from ..model import Model
-from ..motion import Method, Motion
-from ..remote import Workers
+from ...utils.errors import InputError, warn
+from ..dynamics import step_limits
+from ..dynamics.kernels import Dynamics
+from ..dynamics.method import Method
+from ..dynamics.model import Model
+from ..dynamics.rounding import obstacle_to_float32
 from ..result import Result
-from ..run import Ensemble, Request, execute
+from ..running.cluster import Cluster
+from ..running.engine import Engine
+from ..running.request import Ensemble, Request
+from ..running.run import Means, ResultsFile, run
+from . import precision
+from .backend_choice import on_first_usable
 from .simbase import Simulation
 
 _HOOKS = ("_iterate", "dudt", "get_force", "du_fluct")
+
+
+def _results_file(path: Any, force: bool, resume: bool, checkpoint_every: float) -> ResultsFile:
+    from ...io.runfile import RunFile
+
+    return RunFile(path, force, resume, checkpoint_every)
+
+
+def _report_trouble(result: Result, model: Model) -> None:
+    if broken := result._number(NON_FINITE):
+        warn(
+            f"{broken:,} of {result.atoms:,} atoms turned non-finite and were stopped; see mask({NON_FINITE!r}). "
+            "Look for a step that is too long, or a field that is NaN or infinite somewhere"
+        )
+    if model.counted_maps and (left := result._number(LEFT_MAP)):
+        maps = ", ".join(f"{x.tag!r} (outside={x.outside!r})" for x in model.counted_maps)
+        warn(
+            f"{left:,} of {result.atoms:,} atoms left the field map {maps}; see mask({LEFT_MAP!r}). "
+            "Enlarge the map, add stop zones, or use outside='stop'"
+        )
 
 
 class CustomSimulationBase(Simulation):
@@ -55,31 +82,49 @@ class CustomSimulationBase(Simulation):
         dr, dv = self._stepper.step(at, dt, list(r), list(v), at(0, list(r), list(v)))
         return np.stack(np.broadcast_arrays(*dr, *dv, u[..., 0])[:6], axis=-1)
 
-    def _engine(self, workers: Workers | None = None) -> Engine:
-        method = self._method()
+    def _engine(self, ensemble: Ensemble | None = None, cluster: Cluster | None = None, dtype: str = "") -> Engine:
+        """Compiled for these atoms, which only matter to the precision, unless `dtype` settles that."""
+        method, config = self._method(), self._require_config()
+        if cluster and method.custom:
+            raise InputError(f"{method.name} takes its own steps, in one block, so it cannot use an executor")
+
+        @functools.cache
+        def obstacle() -> str | None:
+            model = Model(config, tabulate=False)
+            return obstacle_to_float32(model, method, ensemble.sample(0, model.mass) if ensemble else np.zeros((0, 6)))
+
+        def precision_on(backend: Backend) -> str:
+            return precision.choose(dtype or self.dtype, backend, obstacle)
 
         def build(backend: Backend, model: Model) -> Engine:
-            return Engine(backend, model, method, self.dtype)
+            return Engine(backend, Dynamics(model, method, precision_on(backend)))
 
-        if workers is None:
-            return self._compiled("step", build, method)
-        if method.custom:
-            raise InputError(f"{method.name} takes its own steps, in one block, so it cannot use an executor")
-        candidates, notices = workers.backends(self.backend)
-        for notice in notices:
-            say_once(f"on the workers, {notice}")
-        return on_first_usable(self.backend, self._require_config(), build, candidates)
+        if cluster:
+            return on_first_usable(self.backend, config, build, cluster)[1]
+        engine = self._compiled("step", build, method)
+        if engine.dynamics.dtype != precision_on(engine.backend):
+            del self._built["step"]
+            engine = self._compiled("step", build, method)
+        return engine
 
     def _integrate(self, u0: Any, t: Any) -> Result:
-        return self._integrate_request(Request.of(self._require_config(), u0, t, "all", None, False))
+        return self._run_request(Request.of(self._require_config(), u0, t, "all", None, False), Means(self.threads))
 
-    def _integrate_request(
-        self, request: Request, progress: Any = None, workers: Workers | None = None, file: Any = None
-    ) -> Result:
-        engine = self._engine(workers)
-        seed, call = file.noise(self.seed, self._calls, self._seed_was_drawn) if file else (self.seed, self._calls)
+    def _run_request(self, request: Request, means: Means) -> Result:
+        seed, call, dtype = self.seed, self._calls, ""
+        if earlier := means.file and means.file.earlier_info:  # a resumed run keeps what was chosen for it
+            seed, call = earlier.seed if self._seed_was_drawn else seed, earlier.call
+            dtype = earlier.dtype if self.dtype == "auto" else ""
+        engine = self._engine(request.ensemble, means.cluster, dtype)
         self._calls += 1
-        return execute(request, engine, seed, call, self.threads, progress, workers, file)
+        model, method = engine.dynamics.model, engine.dynamics.method
+        request.config, request.counted = model.config, method.counted
+        request.ensemble.secure()
+        sample = request.ensemble.sample(seed, model.mass)
+        t, saved = step_limits.checked_steps(model, method, sample, request.t, request.saved)
+        result = run(request, engine, t, saved, seed, seed_key(seed, call), means)
+        _report_trouble(result, model)
+        return result
 
     def integrate(
         self,
@@ -113,14 +158,12 @@ class CustomSimulationBase(Simulation):
                 raise InputError(f"{type(self).__name__} has its own _integrate, which takes only u0 and t")
             return super().integrate(u0, t)
         with self._one_run():
-            request, file = Request.of(self._require_config(), u0, t, save, keep, out is not None), None
-            if out is not None:
-                from ...io.runfile import RunFile
-
-                file = RunFile(out, force, resume, checkpoint_every)
-            elif resume:
+            request = Request.of(self._require_config(), u0, t, save, keep, streamed=out is not None)
+            if resume and out is None:
                 raise InputError("resume needs the file of the interrupted run; got out=None")
-            return self._integrate_request(request, progress, None if executor is None else Workers(executor), file)
+            file = None if out is None else _results_file(out, force, resume, checkpoint_every)
+            cluster = None if executor is None else Cluster.of(executor)
+            return self._run_request(request, Means(self.threads, progress, cluster, file))
 
     def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
         if self._method().custom or overridden(self, "_integrate") or overridden(self, "integrate"):
@@ -138,18 +181,18 @@ class CustomSimulationBase(Simulation):
     def safe_step(self, u0: Any, duration: float, *, start: float = 0.0) -> float:
         """A time step (s) short enough for these atoms, in a run of `duration` (s) from `start` (s)."""
         duration = checks.number("duration", duration, "s", "positive")
-        return safety.safe_step(self._step_limit(u0, checks.number("start", start, "s"), duration), duration)
+        return step_limits.safe_step(self._step_limit(u0, checks.number("start", start, "s"), duration), duration)
 
-    def _step_limit(self, u0: Any, start: float, duration: float) -> safety.Limit:
+    def _step_limit(self, u0: Any, start: float, duration: float) -> step_limits.Limit:
         model = Model(self._require_config(), tabulate=self.backend != "numpy")
         # A fixed sample, so that the step does not depend on the seed.
         states = Ensemble.of(u0, model.config).sample(0, model.mass)
-        return safety.longest_step(model, self._method(), states, start, start + duration)
+        return step_limits.longest_step(model, self._method(), states, start, start + duration)
 
     def kernel_source(self) -> str:
         """The CUDA text of this simulator's kernel. It needs neither a GPU nor CuPy."""
-        step = Motion(Model(self._require_config(), tabulate=True), self._method(), self.dtype).step
+        model = Model(self._require_config(), tabulate=True)
         try:
-            return emit(Program(step))
+            return step_source(trace(Dynamics(model, self._method(), precision.definite(self.dtype)).step))
         except UntraceableError as error:
             raise UntraceableError(f"this setup has no fused kernel, because {error}") from error

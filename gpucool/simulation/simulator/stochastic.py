@@ -11,7 +11,7 @@ from ...physics.vectors import ZERO, Vector, scale
 from ...utils import checks
 from ...utils.errors import InputError
 from ..configurator import Configuration
-from ..motion import Method
+from ..dynamics.method import Method
 from .stepped import CustomSimulationBase
 
 

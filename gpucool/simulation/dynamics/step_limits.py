@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..environment.envbase import over_points
-from ..environment.waveforms import Modulation, largest
-from ..physics.constants import HBAR, MU_B
-from ..utils.errors import StepWarning, warn
-from .couplings import Comb
-from .light import Line
+from ...environment.envbase import over_points
+from ...environment.waveforms import Modulation, largest
+from ...physics.constants import HBAR, MU_B
+from ...utils import limits, memory
+from ...utils.errors import InputError, StepWarning, warn
+from ..couplings import Comb
+from .light.lines import Line
+from .method import Method
 from .model import Model
-from .motion import Method
 
-SAMPLE = 4096  # atoms to look at
 PHOTON_CHANCE = 0.1  # the most that a step of PhotonByPhoton may have
 # The largest rate times step, by the method's order. A Doppler temperature is then off by a few percent.
 _PHASE = {1: 0.1, 2: 0.3, 4: 0.5}
@@ -157,3 +157,30 @@ def check_recoil(model: Model, method: Method) -> None:
                 f"the recoil shift of transition {line.transition.tag!r} is {ratio:.2g} of its width, so the "
                 f"Gaussian kicks of {method.name} are not valid; use PhotonByPhoton"
             )
+
+
+def _subdivided(model: Model, method: Method, t: np.ndarray, saved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Steps so short that a second photon in one is unlikely."""
+    rate = sum(line.highest_rate() for line in model.lines if line.tag in method.counted)
+    parts = np.maximum(np.ceil(np.diff(t) * rate / PHOTON_CHANCE - 1e-9), 1)
+    if parts.sum() > limits.STEPS:
+        raise InputError(
+            f"{method.name} would need {parts.sum():.3g} steps, as atoms may scatter {rate:.3g} photons/s; "
+            f"the limit is {limits.STEPS:,}. Shorten the run, or name so broad a line in gaussian="
+        )
+    ends = np.concatenate([[0], np.cumsum(parts)]).astype(np.int64)
+    memory.require(64 * ends[-1], f"a run of {ends[-1]:,} steps", "Shorten the run")
+    return np.interp(np.arange(ends[-1] + 1), ends, t), ends[saved]
+
+
+def checked_steps(
+    model: Model, method: Method, states: np.ndarray, t: np.ndarray, saved: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Warn of an unsuitable step or method. Returns the times of the steps really taken, and which are saved."""
+    if method.counted:
+        t, saved = _subdivided(model, method, t, saved)
+    memory.require(len(t) * (96 + 48 * len(list(model.waveforms()))), f"a run of {len(t):,} steps", "Shorten it")
+    check_recoil(model, method)
+    if not method.custom:
+        check_step(model, method, states, t)
+    return t, saved

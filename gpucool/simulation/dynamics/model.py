@@ -1,6 +1,6 @@
 """A configuration, frozen: the accelerations and the tests that a step is made of."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +9,21 @@ from gpucool_backends import autodiff
 from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import number
 
-from ..environment.fields.base import Field
-from ..environment.fields.magnetic.magpylib import MagpylibField
-from ..environment.lasers.base import LaserBeam
-from ..environment.params import is_builtin
-from ..environment.waveforms import Waveform
-from ..environment.zones.base import DARK, LEFT_MAP, NON_FINITE, everywhere
-from ..physics import recoil, traps
-from ..physics.scattering import quantization_axis
-from ..physics.vectors import ZERO, Vector, add, dot, scale, times
-from ..utils.errors import InputError, warn
-from .collection import FIELD, FORCE, LASER, ZONE
-from .configurator import Configuration
-from .couplings import Comb
-from .light import Illumination, Line
+from ...environment.fields.base import Field
+from ...environment.fields.magnetic.magpylib import MagpylibField
+from ...environment.lasers.base import LaserBeam
+from ...environment.params import is_builtin
+from ...environment.waveforms import Waveform
+from ...environment.zones.base import DARK, LEFT_MAP, NON_FINITE, everywhere
+from ...physics import recoil, traps
+from ...physics.scattering import quantization_axis
+from ...physics.vectors import ZERO, Vector, add, dot, scale, times, total
+from ...utils.errors import InputError, warn
+from ..collection import FIELD, FORCE, LASER, ZONE
+from ..configurator import Configuration
+from ..couplings import Comb
+from .light.illumination import Illumination
+from .light.lines import Line
 
 
 class Scattering(NamedTuple):
@@ -61,7 +62,7 @@ class Model:
             obj._freeze()
         self.stop_maps = [x for x in self.fields if _is_stop_map(x)]
         self.counted_maps = [x for x in self.fields if x._counts_leavers and x not in self.stop_maps]
-        self.lines = []
+        self.lines: list[Line] = []
         for tag in dict.fromkeys(config.atom._line(line) for _, line in config._couplings):
             beams = [(lasers[laser], x) for (laser, line), x in config._couplings.items() if line == tag]
             loss = config._dark_loss.get(tag, 0.0)
@@ -144,7 +145,8 @@ class Model:
         lines = self.lines if lines is None else lines
         if not lines:
             return []
-        axis, profiles = quantization_axis(xp, self.field(xp, r, t)), {}  # type: ignore[var-annotated]
+        axis = quantization_axis(xp, self.field(xp, r, t))
+        profiles: dict[Hashable, Array] = {}  # shared by beams of one shape
         return [Illumination(xp, line, r, v, t, axis, profiles) for line in lines]
 
     def scattering(
@@ -158,22 +160,30 @@ class Model:
         lines: list[Line] | None = None,
     ) -> Scattering:
         """`bright` is 0 for atoms in the dark state. `lines` are by default all."""
+        found = [self._scattering_on(xp, light, bright, noise) for light in self.light(xp, r, v, t, lines)]
+        return Scattering(
+            acceleration=add(ZERO, *[x.acceleration for x in found]),
+            photons=total(x.photons for x in found),
+            dark_loss=total(x.dark_loss for x in found),
+            covariance=add(recoil.NO_COVARIANCE, *[x.covariance for x in found]),
+        )
 
-        def tally(d: Vector, rate: Array, sums: list[Array]) -> list[Array]:
+    def _scattering_on(self, xp: Namespace, light: Illumination, bright: Array, noise: bool) -> Scattering:
+        def add_beam(direction: Vector, rate: Array, sums: list[Array]) -> list[Array]:
             # Rounding can leave a rate just below 0, and a covariance must not be.
-            spread = scale(xp.maximum(rate, 0.0), recoil.photon_covariance(d)) if noise else []
-            return add(sums, [rate, *scale(rate, d), *spread])
+            spread = scale(xp.maximum(rate, 0.0), recoil.photon_covariance(direction)) if noise else []
+            return add(sums, [rate, *scale(rate, direction), *spread])
 
-        total: list[Array] = [0.0] * 11
-        for light in self.light(xp, r, v, t, lines):
-            sums = light.each_beam(tally, [0.0] * (10 if noise else 4))
-            per_second = times(light.half_gamma, bright)
-            photons = times(per_second, sums[0])
-            loss = number(xp, light.line.dark_loss, (id(light.line), "loss")) if self.has_dark_loss else 0.0
-            push = scale(times(light.half_gamma * light.recoil, bright), sums[1:4])
-            spread = scale(times(light.half_gamma * light.recoil**2, bright), sums[4:] or [0.0] * 6)
-            total = add(total, [*push, photons, times(loss, photons), *spread])
-        return Scattering(total[:3], total[3], total[4], total[5:])
+        nothing = [0.0, *ZERO, *(recoil.NO_COVARIANCE if noise else ())]
+        rate, push_x, push_y, push_z, *spread = light.each_beam(add_beam, nothing)
+        photons = times(times(light.half_gamma, bright), rate)
+        loss = number(xp, light.line.dark_loss, (id(light.line), "loss")) if self.has_dark_loss else 0.0
+        return Scattering(
+            acceleration=scale(times(light.half_gamma * light.recoil, bright), (push_x, push_y, push_z)),
+            photons=photons,
+            dark_loss=times(loss, photons),
+            covariance=scale(times(light.half_gamma * light.recoil**2, bright), spread or recoil.NO_COVARIANCE),
+        )
 
     def stop_tests(self, xp: Namespace, r: Vector, v: Vector) -> list[Array]:
         """For each stop zone, then each map that stops atoms: whether they are still inside."""

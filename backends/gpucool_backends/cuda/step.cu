@@ -1,14 +1,5 @@
-// The frame of the CUDA kernel: one thread for each element, many steps in a launch, and the state
-// in registers throughout. emit.py fills in the names in braces. No header may be included.
-
-typedef ${real} real;
-typedef unsigned int u32;
-typedef unsigned long long u64;
-
-// Passed by value, so that it sits in constant memory and yet belongs to one launch.
-struct Constants {
-    real at[${constants}];
-};
+// The frame of a step: one thread for each element, many steps in a launch, and the state in
+// registers throughout. step.py fills in the names in braces.
 
 extern "C" __global__ void __launch_bounds__(${threads}) advance(
     real* __restrict__ reals,

@@ -1,5 +1,5 @@
-; The frame of the CPU kernel: a loop over vectors of elements, and inside it the loop over steps.
-; emit.py fills in the names in braces. A vector leaves as soon as all of its lanes have halted.
+; The frame of a step on the CPU: a loop over vectors of elements, and inside it the loop over steps.
+; step.py fills in the names in braces. A vector leaves as soon as all of its lanes have halted.
 
 define void @advance(
     ptr noalias %reals, ptr noalias %words, ptr noalias %records, i64 %n,
@@ -26,9 +26,9 @@ test:
   %any = icmp ne i${lanes} %running.bits, 0
   %more = icmp slt i32 %index, %last
   %go = and i1 %any, %more
-  br i1 %go, label %step, label %store
+  br i1 %go, label %body, label %store
 
-step:
+body:
   %index.wide = zext i32 %index to i64
   %now.offset = mul i64 %index.wide, ${clock_width}
   %now = getelementptr ${real}, ptr %clock, i64 %now.offset

@@ -1,0 +1,146 @@
+"""The layout of a results file, in HDF5. docs/results.md describes it."""
+
+import contextlib
+import dataclasses
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..simulation import result_arrays
+from ..simulation.result import RunInfo, temperature
+from ..simulation.result_arrays import STATISTICS, Form
+from ..utils import memory
+from ..utils.errors import InputError, warn
+from . import files
+from .hdf5 import writing
+from .npz import Arrays
+from .setups.document import Document, parse
+
+FORMAT, VERSION = "gpucool result", 1
+_COUNTERS = ("atom_steps", "seconds")
+
+
+def datasets(info: RunInfo, kept: int, times: int) -> dict[str, Form]:
+    return {
+        "t": Form((times,), "float64", "s"),
+        "y": result_arrays.trajectories(kept, times),
+        **result_arrays.per_atom(math.prod(info.shape), len(info.tags)),
+        **result_arrays.statistics(times),
+        "temperature": Form((times, 3), "float64", "K"),
+        "atom_steps": Form((), "int64", "1"),
+        "seconds": Form((), "float64", "s"),
+        "complete": Form((), "int8", "1"),
+    }
+
+
+@dataclasses.dataclass
+class Origin:
+    """The setup that a run came from, and what in it is code and so could not be stored."""
+
+    document: Document
+    code: list[str]
+
+    def write(self, file: Any) -> None:
+        def store(number: int, arrays: Arrays) -> str:
+            name = f"setup_arrays/{number}"
+            for key, array in arrays.items():
+                file[f"{name}/{key}"] = str(array) if array.dtype.kind == "U" else array
+            return name
+
+        file["setup"] = self.document.text(store)
+        file["setup"].attrs["left_out"] = json.dumps(self.code)
+        if self.code:
+            warn(f"the results file will not be enough to repeat the run: {'; '.join(self.code)}")
+
+    @staticmethod
+    def read(file: Any, name: str) -> "Origin":
+        def fetch(group: str) -> Arrays:
+            memory.require(sum(x.nbytes for x in file[group].values()), "the setup's arrays", "Read them with h5py")
+            return Arrays(
+                {k: np.asarray(x.asstr()[()] if x.dtype == object else x[()]) for k, x in file[group].items()}
+            )
+
+        document = Document(parse(file["setup"].asstr()[()]), name)
+        document.attach(fetch)
+        return Origin(document, json.loads(file["setup"].attrs["left_out"]))
+
+
+def create(path: Path, info: RunInfo, t: np.ndarray, kept: int, origin: Origin) -> None:
+    """Lay a whole file out. Filling it then changes no structure, so a kill cannot damage it."""
+    import h5py
+
+    layout = datasets(info, kept, len(t))
+    size = sum(form.nbytes for form in layout.values())
+    if size > (free := shutil.disk_usage(path.parent).free):
+        raise memory.refusal(size, free, f"on the disk, {path.parent}, the results", "Use save= or keep= to store less")
+    with writing(path, "w") as file:
+        file.attrs.update(format=FORMAT, format_version=VERSION, gpucool_version=__version__)
+        file.attrs.update(seed=np.uint64(info.seed), method=info.method, backend=info.backend, dtype=info.dtype)
+        file["info"] = json.dumps({k: x for k, x in dataclasses.asdict(info).items() if k not in _COUNTERS})
+        file["tags"] = np.array(info.tags, h5py.string_dtype())
+        origin.write(file)
+        for name, (shape, dtype, units) in layout.items():
+            options: dict[str, Any] = {"dcpl": h5py.h5p.create(h5py.h5p.DATASET_CREATE)}
+            options["dcpl"].set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            if name == "y" and kept:
+                chunks = [math.ceil(n / math.ceil(n / 32)) for n in shape]
+                options |= {"chunks": tuple(chunks), "fillvalue": np.nan}
+            file.create_dataset(name, shape, dtype, **options).attrs["units"] = units
+        file["t"][...], file["complete"][()] = t, 0
+    if hasattr(os, "posix_fallocate"):  # a full disk then shows now, not hours into the run
+        with open(path, "rb+") as raw:
+            os.posix_fallocate(raw.fileno(), 0, path.stat().st_size)
+
+
+def complete(file: Any, statistics: Mapping[str, np.ndarray], info: RunInfo) -> None:
+    for name in STATISTICS:
+        file[name][...] = statistics[name]
+    file["temperature"][...] = temperature(statistics["cov"], info.mass)
+    for name in _COUNTERS:
+        file[name][()] = getattr(info, name)
+    file["complete"][()] = 1
+
+
+@contextlib.contextmanager
+def reading(path: Any, finished: bool = True) -> Iterator[tuple[Any, contextlib.ExitStack]]:
+    """An open results file of a known format, and the stack that will close it."""
+    import h5py
+
+    path = files.existing(path, "results file")
+    try:
+        with contextlib.ExitStack() as stack:
+            file = stack.enter_context(h5py.File(path, "r", locking=False))
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError("expected a gpucool results file; got an HDF5 file of another program")
+            if (version := int(file.attrs["format_version"])) > VERSION:
+                raise InputError(f"this gpucool reads results of format {VERSION}; got the newer {version}. Upgrade it")
+            if finished and not file["complete"][()]:
+                raise InputError("this run is not finished; go on with it with --resume")
+            yield file, stack
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+        raise InputError(
+            f"{path}: expected a gpucool results file; got a truncated, damaged or foreign one ({error})"
+        ) from None
+
+
+def read_info(file: Any) -> RunInfo:
+    info = RunInfo(**json.loads(file["info"].asstr()[()]), **{name: file[name][()].item() for name in _COUNTERS})
+    info.shape = tuple(info.shape)
+    return info
+
+
+def stored_document(path: Path) -> Document:
+    with reading(path) as (file, _):
+        origin = Origin.read(file, str(path))
+        if origin.code:
+            raise InputError(f"this file alone cannot repeat its run: {'; '.join(origin.code)}")
+        return origin.document

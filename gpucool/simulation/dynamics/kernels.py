@@ -1,0 +1,119 @@
+"""The dynamics in the form that a backend loads: a step, and the sweeps before and after it."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpucool_backends.base import Array, Clock, Key, Namespace, Step
+from gpucool_backends.primitives import broadcast
+from gpucool_backends.sweep import SHARED, Operand, Stored, Sweep
+
+from ...physics.philox import split_id
+from ...physics.vectors import add
+from ..sources import Source
+from .ending import ending
+from .method import Method
+from .model import Model
+from .start import first_state
+from .state import MOTION, POSITION, VELOCITY, Words, pick
+from .step import Motion
+
+WORDS = Operand("uint32", len(Words._fields))
+STATES = Operand("float64", len(MOTION), spacing=len(MOTION))  # the transpose of an array (atoms, 6)
+NUMBERS = Operand("float64", 1)
+
+
+class Identity(NamedTuple):
+    """What tells a sweep which atoms it has, and their noise: the first one's id, and the run's key."""
+
+    id_low: Array
+    id_high: Array
+    seed_low: Array
+    seed_high: Array
+    call: Array
+
+    @staticmethod
+    def column(first_atom: int, key: Key) -> np.ndarray:
+        return np.array([*split_id(np, np.uint64(first_atom)), *key], np.uint32)[:, None]
+
+    @property
+    def key(self) -> tuple[Array, Array, Array]:
+        return self.seed_low, self.seed_high, self.call
+
+    def atom_id(self, xp: Namespace, element: Array) -> list[Array]:
+        low, high, offset = (xp.astype(x, xp.uint64) for x in (self.id_low, self.id_high, element))
+        return split_id(xp, (high << 32) + low + offset)
+
+    def place(self, words: Words) -> Array:
+        """How far an atom comes after the first."""
+        return words.id_low - self.id_low
+
+
+IDENTITY = Operand("uint32", len(Identity._fields), SHARED)
+
+
+class Dynamics:
+    """A model and a method in one precision. It can be pickled."""
+
+    def __init__(self, model: Model, method: Method, dtype: str) -> None:
+        self.motion = motion = Motion(model, method, dtype)
+        self.model, self.method, self.dtype, self.layout = model, method, dtype, motion.layout
+        self.step = Step(motion.step, len(self.layout.names), WORDS.rows, dtype, len(self.layout.recorded))
+        self.reals = Operand(dtype, self.step.reals)
+        self.flags = Operand("bool", len(model.tags), spacing=len(model.tags))
+
+    def drawing(self, source: Source) -> Sweep:
+        """Gives the states that a source starts its atoms in."""
+
+        def draw(xp: Namespace, element: Array, identity: Sequence[Array]) -> Stored:
+            whose = Identity(*identity)
+            return Stored({"states": source._states(xp, whose.atom_id(xp, element), whose.key, self.model.mass)})
+
+        return Sweep("draw", draw, {"identity": IDENTITY}, {"states": STATES})
+
+    def starting(self, t: float) -> Sweep:
+        """Turns states at time `t` into a batch."""
+
+        def start(xp: Namespace, element: Array, identity: Sequence[Array], states: Sequence[Array]) -> Stored:
+            whose = Identity(*identity)
+            reals, words = first_state(xp, self.motion, states, whose.atom_id(xp, element), whose.key, t)
+            return Stored({"reals": reals, "words": words})
+
+        return Sweep("start", start, {"identity": IDENTITY, "states": STATES}, {"reals": self.reals, "words": WORDS})
+
+    def finishing(self) -> Sweep:
+        """Turns a batch into per-atom results, each at its atom's place. `times` is that of every step."""
+
+        def finish(
+            xp: Namespace,
+            element: Array,
+            identity: Sequence[Array],
+            reals: Sequence[Array],
+            words: Sequence[Array],
+            times: Callable[[Array], list[Array]],
+        ) -> Stored:
+            atom = Words(*words)
+            end = ending(xp, self.motion, self.layout.named(reals), atom, lambda steps: times(steps)[0])
+            results = {"y_last": end.state, "t_stop": [end.t_stop], "photons": [end.photons], "flags": end.flags}
+            return Stored(results | {"steps": [atom.steps_done]}, Identity(*identity).place(atom))
+
+        inputs = {"identity": IDENTITY, "reals": self.reals, "words": WORDS, "times": NUMBERS._replace(indexed=True)}
+        outputs = {"y_last": STATES, "t_stop": NUMBERS, "photons": NUMBERS, "flags": self.flags, "steps": NUMBERS}
+        return Sweep("finish", finish, inputs, outputs)
+
+
+def force_step(model: Model, dtype: str) -> Step:
+    """Puts the mean acceleration in the place of the position, and sets the second word off a map."""
+
+    def evaluate(
+        xp: Namespace, clock: Clock, reals: list[Array], words: list[Array]
+    ) -> tuple[list[Array], list[Array]]:
+        rows, (status, off_map) = dict(zip(MOTION, reals, strict=True)), words
+        r, v = pick(rows, POSITION), pick(rows, VELOCITY)
+        acceleration = add(model.conservative(xp, r, clock.t), model.scattering(xp, r, v, clock.t).acceleration)
+        if model.counted_maps:
+            off_map = xp.where(model.on_maps(xp, r, clock.t), off_map, 1)
+        return [*[broadcast(xp, x, rows["x"]) for x in acceleration], *v], [status, off_map]
+
+    return Step(evaluate, reals=len(MOTION), words=2, dtype=dtype)

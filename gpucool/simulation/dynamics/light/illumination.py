@@ -1,0 +1,112 @@
+"""The rate at which each beam of a line scatters, for an atom at one place, velocity and time."""
+
+from collections.abc import Callable, Hashable, Sequence
+from types import SimpleNamespace
+
+import numpy as np
+
+from gpucool_backends.base import Array, Namespace
+from gpucool_backends.primitives import fold, number, opaque
+
+from ....environment.lasers.base import LaserBeam
+from ....environment.params import bind_scalar
+from ....physics import scattering
+from ....physics.vectors import Vector, add, dot, times
+from ...couplings import Comb, Detuning
+from .lines import BeamTable, Line
+
+Visit = Callable[[Vector, Array, list[Array]], list[Array]]  # (direction, value, carry) -> carry
+
+
+class Illumination:
+    """One line's light on atoms at r, v and t."""
+
+    def __init__(
+        self,
+        xp: Namespace,
+        line: Line,
+        r: Vector,
+        v: Vector,
+        t: Array,
+        axis: scattering.Axis,
+        profiles: dict[Hashable, Array],
+    ) -> None:
+        self.xp, self.line, self._r, self._v, self._t, self._axis = xp, line, r, v, t, axis
+        scales = [number(xp, x, (id(line), i)) for i, x in enumerate(line.transition._scales())]
+        self._per_frequency, self._per_speed, per_tesla, self._per_intensity = scales
+        size = axis.size if line.transition._lande_factor else 0.0
+        if not isinstance(size, float):
+            size = xp.minimum(size, scattering.FARTHEST_SHIFT / abs(per_tesla))
+        self._zeeman = times(per_tesla, size)
+        self.half_gamma = number(xp, line.transition.Gamma / 2, (id(line), "Gamma"))
+        self.recoil = number(xp, line.recoil, (id(line), "recoil"))
+        self._unrolled = []
+        for i, (beam, detuning, key) in enumerate(line.unrolled):
+            p = beam._bind(xp, t)
+            if key not in profiles:
+                profiles[key] = beam._profile(xp, p, r, t)
+            self._unrolled.append(
+                (p.direction, self._drive(beam, p, profiles[key], detuning, (id(line), "detuning", i)))
+            )
+        self._share: Vector | None = None
+        if line.saturation.share:
+            totals = self._each_drive(lambda d, drive, S: add(S, drive), [0.0] * line.saturation.channels)
+            self._share = line.saturation.share(xp, totals)
+
+    def _drive(
+        self, beam: LaserBeam, p: SimpleNamespace, profile: Array, detuning: Detuning | Array, key: Hashable
+    ) -> Vector:
+        xp, model = self.xp, self.line.saturation
+        w = scattering.weights(self._axis.b, p.direction, p.e_real, p.e_imag, p.helicity)
+        if model.own_axis or self.line.foreign:
+            w = scattering.weights_on_own_axis(xp, w, self._axis.null, p.helicity)
+        a = times(beam._strength(p) * self._per_intensity, profile)
+        doppler = self._per_speed * dot(p.direction, self._v)
+
+        def one_line(a: Array, detuning: Array) -> list[Array]:
+            if self.line.foreign:
+                return self._foreign_drive(a, w, detuning)
+            return model.drive(xp, a, w, scattering.denominators(detuning, self._zeeman))
+
+        if not isinstance(detuning, Comb):
+            steady = detuning if key is None else bind_scalar(xp, detuning, self._t, key)
+            return one_line(a, self._per_frequency * steady - doppler)
+        centre = self._per_frequency * bind_scalar(xp, detuning.offset, self._t, (key, "offset")) - doppler
+        spacing = self._per_frequency * bind_scalar(xp, detuning.scale, self._t, (key, "scale"))
+        rows = np.stack([detuning.weights / detuning.weights.sum(), detuning.detunings], axis=-1)
+        start: list[Array] = [0.0] * model.channels
+
+        def add_line(row: Sequence[Array], drive: list[Array]) -> list[Array]:
+            share, place = row
+            return add(drive, one_line(a * share, centre + spacing * place))
+
+        return fold(xp, add_line, rows, start)
+
+    def _foreign_drive(self, a: Array, w: Vector, detuning: Array) -> list[Array]:
+        transition = self.line.transition
+
+        def rate(columns: np.ndarray) -> np.ndarray:
+            intensity, field, detuning, *weights = columns.T
+            per_second = transition.get_scattering_rate(intensity, field, np.stack(weights, axis=-1), detuning)
+            return per_second / (transition.Gamma / 2)
+
+        given = [a / self._per_intensity, self._axis.size, detuning / self._per_frequency, *w]
+        return opaque(self.xp, f"{type(transition).__name__}.get_scattering_rate is NumPy code", rate, given)
+
+    def _each_drive(self, visit: Visit, carry: list[Array]) -> list[Array]:
+        for direction, drive in self._unrolled:
+            carry = visit(direction, drive, carry)
+        for table in self.line.tables:
+
+            def body(row: Sequence[Array], carry: list[Array], table: BeamTable = table) -> list[Array]:
+                p, detuning = table.unpack(row)
+                profile = table.beam._profile(self.xp, p, self._r, self._t)
+                return visit(p.direction, self._drive(table.beam, p, profile, detuning, None), carry)
+
+            carry = fold(self.xp, body, table.rows, carry)
+        return carry
+
+    def each_beam(self, visit: Visit, carry: list[Array]) -> list[Array]:
+        """`carry = visit(direction, rate, carry)` for every beam; the rate is in units of Gamma / 2."""
+        share = self._share or [1.0]
+        return self._each_drive(lambda d, drive, carry: visit(d, dot(drive, share), carry), carry)

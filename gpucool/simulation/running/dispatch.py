@@ -1,0 +1,85 @@
+"""Hands blocks to workers and their reports to the collector, until the run is done or interrupted."""
+
+import collections
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from ...utils.errors import TooLargeError
+from .block import Block, Report
+from .collector import Collector
+from .progress import Reporter
+from .workers import Workers
+
+_MOST_WAITING = 8  # finished blocks wait to be merged behind a slow one: so many for each that is under way
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back, so that a checkpoint never sees half of a report."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    caught: list[Any] = []
+    previous: Any = signal.signal(signal.SIGINT, lambda *args: caught.append(args))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if caught:
+        previous(*caught[0])
+
+
+class _Dispatcher:
+    def __init__(self, collector: Collector, workers: Workers) -> None:
+        self.collector, self.workers = collector, workers
+        self.untouched = collector.pending()
+        self.ready: collections.deque[Block] = collections.deque()  # those that need another spell come first
+        self.under_way: dict[Future[Report], Block] = {}
+
+    def _next_block(self) -> Block | None:
+        if self.ready:
+            return self.ready.popleft()
+        crowded = self.under_way and len(self.collector.open) >= _MOST_WAITING * self.workers.window
+        return None if crowded else next(self.untouched, None)
+
+    def hand_out(self) -> None:
+        while len(self.under_way) < self.workers.window and (block := self._next_block()):
+            self.under_way[self.workers.submit(block)] = block
+
+    def collect(self) -> None:
+        done, _ = wait(self.under_way, timeout=0.25, return_when=FIRST_COMPLETED)
+        blocks = [self.under_way.pop(future) for future in done]
+        reports = list(map(self.workers.outcome, done, blocks))
+        with _uninterrupted():
+            for block, report in zip(blocks, reports, strict=True):
+                if report is None:
+                    self.ready.appendleft(block)
+                elif report.shortage:
+                    self.ready.extendleft(reversed(self.collector.halve(block, report.shortage)))
+                else:
+                    self.collector.take(report)
+                    if not report.block.finished:
+                        self.ready.appendleft(report.block)
+            self.collector.checkpoint(urgent=False)
+
+
+def dispatch(collector: Collector, workers: Workers, progress: Reporter) -> None:
+    collector.require_working_memory(workers.window)
+    dispatcher = _Dispatcher(collector, workers)
+    try:
+        dispatcher.hand_out()
+        while dispatcher.under_way:
+            dispatcher.collect()
+            progress(collector.fraction_done())
+            dispatcher.hand_out()
+    except (KeyboardInterrupt, TooLargeError):
+        with _uninterrupted():
+            collector.checkpoint(urgent=True)
+        raise
+    finally:
+        for future in dispatcher.under_way:
+            future.cancel()

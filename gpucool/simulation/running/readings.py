@@ -1,0 +1,64 @@
+"""The sweeps that read a block: its statistics and trajectories at saved times, and its totals at the end.
+
+The first three take `records` (times, rows, atoms), the batch's `words` after the launch that made
+them, and `saved` (times, 1, 1), the number of the step at each time.
+"""
+
+import math
+from collections.abc import Sequence
+
+from gpucool_backends.base import Array, Namespace
+from gpucool_backends.sweep import SHARED, Operand, Stored, Sweep
+
+from .. import moments
+from ..dynamics.kernels import IDENTITY, NUMBERS, WORDS, Dynamics, Identity
+from ..dynamics.state import MOTION, RUNNING, Words
+
+Rows = Sequence[Array]
+
+
+def _inputs(dynamics: Dynamics) -> dict[str, Operand]:
+    records = Operand(dynamics.dtype, dynamics.step.recorded)
+    return {"records": records, "words": WORDS, "saved": Operand("float64", 1, SHARED)}
+
+
+def _read(xp: Namespace, dynamics: Dynamics, records: Rows, words: Rows, saved: Rows) -> tuple[list[Array], Array]:
+    """An atom's state at a saved time, and whether it still ran then."""
+    layout, atom, (step,) = dynamics.layout, Words(*words), saved
+    rows = layout.named(records)
+    valid = (atom.status == RUNNING) | (step < xp.astype(atom.steps_done, xp.float64))
+    return [layout.precise(rows, name) for name in MOTION], valid
+
+
+def plain_sums(dynamics: Dynamics) -> Sweep:
+    def terms(xp: Namespace, element: Array, **inputs: Rows) -> list[Array]:
+        return moments.plain_terms(xp, *_read(xp, dynamics, **inputs))
+
+    return Sweep("plain_sums", terms, _inputs(dynamics))
+
+
+def product_sums(dynamics: Dynamics) -> Sweep:
+    def terms(xp: Namespace, element: Array, mean: Rows, **inputs: Rows) -> list[Array]:
+        return moments.product_terms(xp, *_read(xp, dynamics, **inputs), mean)
+
+    return Sweep("product_sums", terms, _inputs(dynamics) | {"mean": Operand("float64", len(MOTION), SHARED)})
+
+
+def keeping(dynamics: Dynamics, packed: bool) -> Sweep:
+    """Stores `states` (times, 6, kept atoms). In a packed batch, atoms are no longer at their own places."""
+
+    def keep(xp: Namespace, element: Array, identity: Rows, **inputs: Rows) -> Stored:
+        state, valid = _read(xp, dynamics, **inputs)
+        place = Identity(*identity).place(Words(*inputs["words"])) if packed else None
+        return Stored({"states": [xp.where(valid, x, math.nan) for x in state]}, place)
+
+    return Sweep("keep", keep, _inputs(dynamics) | {"identity": IDENTITY}, {"states": Operand("float64", len(MOTION))})
+
+
+def tally(dynamics: Dynamics) -> Sweep:
+    """Of finished atoms: the steps that they took, how many stopped, and how many have each tag."""
+
+    def terms(xp: Namespace, element: Array, steps: Rows, t_stop: Rows, flags: Rows) -> list[Array]:
+        return [*steps, *[~xp.isnan(t) for t in t_stop], *flags]
+
+    return Sweep("tally", terms, {"steps": NUMBERS, "t_stop": NUMBERS, "flags": dynamics.flags})

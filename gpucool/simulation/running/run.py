@@ -1,0 +1,92 @@
+"""One run: cuts the atoms into blocks, has them worked on, and returns the result."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from gpucool_backends.base import Array, Key, is_device_array, to_host
+
+from ..result import Result, RunInfo
+from .cluster import Cluster
+from .collector import Collector
+from .dispatch import dispatch
+from .engine import Engine
+from .job import Job
+from .progress import Reporter, reporter
+from .request import Request
+from .workers import cores, local_workers
+
+
+class ResultsFile(Protocol):
+    """A file that a run streams to; io/runfile.py has it."""
+
+    earlier_info: RunInfo | None  # of the run that is resumed, if one is
+
+    def collector(self, job: Job, block_size: int, u0: Array | None, request: Request, info: RunInfo) -> Collector: ...
+
+
+@dataclass
+class Means:
+    """How a run is carried out. None of this changes an atom."""
+
+    threads: int | None = None
+    progress: Reporter | bool | None = None
+    cluster: Cluster | None = None
+    file: ResultsFile | None = None
+
+
+def _info(request: Request, engine: Engine, seed: int, call: int) -> RunInfo:
+    ensemble, dynamics = request.ensemble, engine.dynamics
+    return RunInfo(
+        shape=ensemble.shape,
+        keep=request.keep,
+        tags=dynamics.model.tags,
+        mass=dynamics.model.mass,
+        method=dynamics.method.name,
+        backend=engine.backend.name,
+        dtype=dynamics.dtype,
+        seed=seed,
+        call=call,
+        launched=ensemble.launched,
+        flux=ensemble.flux,
+        table_errors=dict(dynamics.model.table_errors),
+    )
+
+
+def run(
+    request: Request, engine: Engine, t: np.ndarray, saved: np.ndarray, seed: int, key: Key, means: Means
+) -> Result:
+    """`t` holds the steps really taken, which may be more than the request's, and `saved` picks from it."""
+    ensemble, cluster, file = request.ensemble, means.cluster, means.file
+    given_on_device = is_device_array(ensemble.states)
+    stays_on_device = given_on_device and engine.backend.on_gpu and not file and not cluster
+    u0 = to_host(ensemble.states) if given_on_device and not stays_on_device else ensemble.states
+    # Where every state is kept on the host, statistics can wait until they are asked for.
+    measures_all = bool(file) or request.kept < ensemble.atoms or stays_on_device
+    job = Job(
+        engine,
+        t,
+        saved,
+        key,
+        ensemble.source,
+        ensemble.atoms,
+        keep=request.kept,
+        first_measured=0 if measures_all else len(saved) - 1,
+    )
+    *_, call = key
+    info = _info(request, engine, seed, call)
+    size = job.block_size(cores(), cluster.size if cluster else 1)
+    with (
+        file.collector(job, size, u0, request, info) if file else Collector(job, size, u0) as collector,
+        reporter(means.progress) as report,
+        cluster.workers(job) if cluster else local_workers(job, math.ceil(job.atoms / size), means.threads) as workers,
+    ):
+        report(collector.fraction_done())
+        began = time.perf_counter()
+        dispatch(collector, workers, report)
+        info.atom_steps, info.seconds = collector.work, info.seconds + time.perf_counter() - began
+        result = collector.result(request, info)
+    return result._moved_to(ensemble.states) if given_on_device and not stays_on_device and not file else result
