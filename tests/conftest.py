@@ -1,4 +1,3 @@
-import functools
 import os
 import tempfile
 
@@ -8,7 +7,6 @@ if "PYTEST_XDIST_WORKER" not in os.environ:  # workers inherit it
     _CACHE = tempfile.TemporaryDirectory(prefix="gpucool-tests-")
     os.environ["GPUCOOL_CACHE_DIR"] = _CACHE.name
 
-import array_api_compat
 import array_api_strict
 import numpy as np
 import pytest
@@ -18,14 +16,18 @@ from gpucool.cli import main
 from gpucool_backends import select
 from gpucool_backends.arrays import ArrayBackend
 from gpucool_backends.base import BackendError
-from gpucool_backends.cuda.backend import CudaBackend, CupyBackend
-from support import host_kernel, standin
+from support import mockgpu
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support.setups")
+
+REAL_GPU = os.environ.get("GPUCOOL_REQUIRE_GPU") == "1" or mockgpu.real_gpu()
+# Installed now, since it must precede CuPy's import; unplugged, so that "auto" picks cpu.
+_MOCK = None if REAL_GPU or mockgpu.lacking() else mockgpu.install(devices=0)
+_ATTEMPT = select._attempt
 
 
 def missing(reason):
@@ -41,60 +43,69 @@ class StrictBackend(ArrayBackend):
     device = array_api_strict.Device("device1")
 
 
-@functools.cache
-def _standin_backend(kind):
-    with standin.installed():
-        return kind()
+def _reset_mock(devices):
+    _MOCK.reset(devices)
+    _ATTEMPT.cache_clear()  # CuPy keeps its modules, so the next trial launch compiles nothing
+
+
+def _plug_in_mock():
+    """Until the end of the test."""
+    if not _MOCK:
+        missing(mockgpu.lacking())
+    if not _MOCK.devices:
+        _reset_mock(devices=1)
+
+
+@pytest.fixture(autouse=True)
+def _unplug_mock():
+    yield
+    if _MOCK and _MOCK.devices:
+        _reset_mock(devices=0)
 
 
 def make_backend(name):
+    """What to pass as `backend`. "cuda" and "cupy" run on the real GPU if there is one, and else on the mock."""
     if name == "strict":
         return StrictBackend()
-    if name.endswith("-host"):
-        if not host_kernel.COMPILER:
-            missing("no C++ compiler")
-        return _standin_backend(CudaBackend if name == "cuda-host" else CupyBackend)
+    if name in ("cuda", "cupy") and not REAL_GPU:
+        _plug_in_mock()
     try:
         select.get(name)
     except BackendError as error:
-        required = (name == "cpu" and os.environ.get("CI")) or (
-            name != "cpu" and os.environ.get("GPUCOOL_REQUIRE_GPU") == "1"
-        )
-        (pytest.fail if required else pytest.skip)(str(error).split(": ")[0])
+        (missing if name == "cpu" else pytest.fail)(str(error))
     return name
 
 
-@pytest.fixture(params=["numpy", "cpu", "cuda", "cupy", "cuda-host", "cupy-host"])
+@pytest.fixture(params=["numpy", "cpu", "cuda", "cupy"])
 def backend(request):
-    """All four backends. Those ending in -host are the GPU's own code, on the stand-in for CuPy."""
     return make_backend(request.param)
 
 
-@pytest.fixture(params=["cpu", "cuda", "cuda-host"])
+@pytest.fixture(params=["cpu", "cuda"])
 def fused(request):
     """For runs too long for array code."""
     return make_backend(request.param)
 
 
-@pytest.fixture(params=["cpu", "cuda"])
+@pytest.fixture(params=["cpu", "cuda"] if REAL_GPU else ["cpu"])
 def fast(request):
-    """For runs too long for anything but a real kernel."""
+    """For runs too long for the mock GPU."""
     return make_backend(request.param)
+
+
+@pytest.fixture
+def gpu():
+    """The mock GPU, with fresh settings and an empty log. No backend has been made, so settings apply to its trial."""
+    if REAL_GPU:
+        pytest.skip("needs the mock GPU, and there is a real one")
+    _plug_in_mock()
+    yield _MOCK
+    _reset_mock(devices=0)  # the test may have set `devices` to 0 itself
 
 
 @pytest.fixture(params=["float64", "float32"])
 def dtype(request):
     return request.param
-
-
-@pytest.fixture(autouse=True)
-def _standin_namespace(monkeypatch):
-    real = array_api_compat.array_namespace
-    monkeypatch.setattr(
-        array_api_compat,
-        "array_namespace",
-        lambda x: standin.xp if isinstance(x, standin.ndarray) else real(x),
-    )
 
 
 @pytest.fixture

@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 
 import gpucool as gc
-from conftest import make_backend, missing
+from conftest import REAL_GPU, make_backend, missing
 from gpucool.io.setups.setup import METHODS, example_names
 from gpucool.simulation import advance, engine
 from gpucool.simulation.motion import crossing_step, force_step
 from gpucool_backends import select
 from gpucool_backends.cuda.emit import emit
 from gpucool_backends.trace.program import Program
-from support import standin
 from support.setups import assert_close, assert_same_run, cloud, mot, steps
 
 # Every example with its own method, and every method on one example. The variable asks for all pairs.
@@ -70,7 +69,7 @@ def everything():
 
 
 @pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
-@pytest.mark.parametrize("name", ["strict", "cuda-host", "cupy-host", "cpu", "cuda", "cupy"])
+@pytest.mark.parametrize("name", ["strict", "cpu", "cuda", "cupy"])
 def test_everything_at_once(name, dtype):
     oven = gc.Oven(150, temperature=0.5, radius=1e-3, channel_radius=1e-4, channel_length=1e-3, direction=(1, 1, 0))
     got, wanted = (
@@ -84,36 +83,44 @@ def test_everything_at_once(name, dtype):
     assert np.array_equal(got.tags, wanted.tags)
 
 
-def transfers(direction, least=0):
-    return [size for kind, size in standin.log if kind == direction and size >= least]
+def transfers(gpu, kind, least=0):
+    return [x.bytes for x in gpu.events(kind) if x.bytes >= least]
 
 
-def test_tables_go_up_once_and_no_atom_crosses_between_launches(monkeypatch):
+def steps_launched(gpu):
+    spans = (np.frombuffer(b"".join(x.arguments[-5:-3]), np.int32) for x in gpu.events("launch", "advance"))
+    return [int(last - first) for first, last in spans]
+
+
+def test_tables_go_up_once_and_no_atom_crosses_between_launches(gpu, monkeypatch):
     axis, n = np.linspace(-1, 1, 20), 5000
     config = mot() + gc.InterpMag3D3D((axis,) * 3, np.zeros((20, 20, 20, 3))) + gc.Sphere(radius=2e-3)
-    simulator = gc.RK4St(config, backend=make_backend("cuda-host"))
+    simulator = gc.RK4St(config, backend=make_backend("cuda"))
     monkeypatch.setattr(advance, "LAUNCH_SECONDS", 1e-12)
     for tables in ([8 * (3 * 20**3 + 8)], []):
-        standin.log.clear()
+        gpu.log.clear()
         simulator.integrate(cloud(n), steps(40, 1e-5), save=10, keep=0)
-        assert transfers("up", n) == [*tables, 48 * n]
-        assert sum(transfers("down", n)) == 66 * n  # last states, stop times, photons and two tags
-        assert transfers("launch").count(1) >= 40
-        kinds = [kind for kind, size in standin.log if kind == "launch" or size >= n]
+        assert transfers(gpu, "upload", n) == [*tables, 48 * n]
+        assert sum(transfers(gpu, "download", n)) == 66 * n  # last states, stop times, photons and two tags
+        assert steps_launched(gpu).count(1) >= 40
+        kinds = [x.kind for x in gpu.log if x.arguments or (x.kind.endswith("load") and x.bytes >= n)]
         assert set(kinds[kinds.index("launch") : -4]) == {"launch"}
 
 
-@pytest.mark.parametrize("name", ["cuda-host", "cupy-host", "cpu", "cuda", "cupy"])
-def test_device_arrays_in_give_device_arrays_out(name):
+@pytest.mark.parametrize("name", ["cpu", "cuda", "cupy"])
+def test_device_arrays_in_give_device_arrays_out(name, request):
+    gpu = None if REAL_GPU else request.getfixturevalue("gpu")
     backend = make_backend(name)
-    xp = select.get(name).xp if name in ("cuda", "cupy") else standin.xp
+    xp = select.get(make_backend("cupy")).xp
     config, u0 = mot() + gc.Sphere(radius=2e-3, out_tag="lost"), cloud(5000)
     given = xp.asarray(u0)
-    standin.log.clear()
+    if gpu:
+        gpu.log.clear()
     result = gc.RK4St(config, backend=backend, seed=1).integrate(given, steps(3, 1e-5))
     summary = result.summary(), result.temperature, result.histogram("x", "lost"), len(result.survivors())
-    if name.endswith("-host"):
-        assert not transfers("up", 1000) and max(transfers("down")) < u0.nbytes  # a sample checks the step
+    if gpu and name != "cpu":
+        assert not transfers(gpu, "upload", 1000)
+        assert max(transfers(gpu, "download")) < u0.nbytes  # a sample checks the step
     wanted = gc.RK4St(config, backend="numpy", seed=1).integrate(u0, steps(3, 1e-5))
     assert_close(result.y.get(), wanted.y, 1e-10)
     assert np.array_equal(result.mask("lost").get(), wanted.mask("lost"))
@@ -123,64 +130,47 @@ def test_device_arrays_in_give_device_arrays_out(name):
     assert_close(config.getB(given[:, :3]).get(), config.getB(u0[:, :3]), 1e-14)
 
 
-def test_an_ensemble_larger_than_the_device_goes_through_in_blocks(monkeypatch):
+def test_an_ensemble_larger_than_the_device_goes_through_in_blocks(gpu):
     def run():
         source = gc.ThermalCloud(3000, size=1e-3, temperature=1e-2)
-        return gc.RK4St(mot(), backend=make_backend("cuda-host"), seed=1).integrate(source, steps(3, 1e-5), save="last")
+        return gc.RK4St(mot(), backend=make_backend("cuda"), seed=1).integrate(source, steps(3, 1e-5), save="last")
 
     whole = run()
-    monkeypatch.setattr(standin.cupy.cuda.runtime, "memGetInfo", lambda: (1_100_000, 2_000_000))
-    standin.log.clear()
+    gpu.reset()
+    gpu.reported_free = 1_100_000
     assert_same_run(run(), whole, ["y_last"])
-    assert max(transfers("down")) == 512 * 48
+    assert max(transfers(gpu, "download")) == 512 * 48
 
 
 def test_two_simulators_of_one_kernel_keep_their_own_numbers():
     configs = [gc.load_setup("yb-mot", {"beam.*.power": power}).config for power in ("1 mW", "9 mW")]
-    simulators = [gc.RK4(x, backend=make_backend("cuda-host")) for x in configs]
+    simulators = [gc.RK4(x, backend=make_backend("cuda")) for x in configs]
     for _ in range(2):
         for simulator, config in zip(simulators, configs, strict=True):
             assert_close(simulator.get_force(cloud(5)), gc.RK4(config, backend="numpy").get_force(cloud(5)), 1e-12)
 
 
-def test_launches_are_sized_by_their_time(monkeypatch):
+def test_launches_are_sized_by_their_time(gpu, monkeypatch):
     """On a clock that charges 2 ms a step, no launch after the first may take much over 50 ms."""
-    monkeypatch.setattr(advance.time, "perf_counter", lambda: 2e-3 * sum(transfers("launch")))
-    backend = make_backend("cuda-host")
-    standin.log.clear()
+    monkeypatch.setattr(advance.time, "perf_counter", lambda: 2e-3 * sum(steps_launched(gpu)))
+    backend = make_backend("cuda")
+    gpu.log.clear()
     gc.RK4(mot(), backend=backend).integrate(cloud(10), steps(500, 1e-6), save="last")
-    assert 20 <= max(transfers("launch")) <= 26
+    assert 20 <= max(steps_launched(gpu)) <= 26
 
 
-@pytest.mark.parametrize("broken", ["driver", "nvrtc"])
-def test_a_broken_gpu_raises_by_name_and_is_passed_over_once_by_auto(broken, monkeypatch):
+@pytest.mark.parametrize(("broken", "cause"), [("driver", "InsufficientDriver"), ("nvrtc", "no nvrtc here")])
+def test_a_broken_gpu_raises_by_name_and_is_passed_over_once_by_auto(broken, cause, gpu, monkeypatch):
     def fail(*args):
-        raise RuntimeError(f"no {broken} here")
+        raise RuntimeError(cause)
 
-    monkeypatch.setattr(
-        *((standin.cupy.cuda.runtime, "getDeviceCount") if broken == "driver" else (standin.RawKernel, "compile")),
-        fail,
-    )
-    monkeypatch.setattr(select, "_attempt", select.functools.cache(select._attempt.__wrapped__))
+    if broken == "driver":
+        gpu.devices = 0
+    else:
+        monkeypatch.setattr("cupy.RawKernel.compile", fail)
     monkeypatch.setattr(engine, "_said", set())
-    with (
-        standin.installed(),
-        pytest.raises(gc.BackendError, match=f"'cuda' cannot run.*no {broken} here.*Remedy"),
-    ):
+    with pytest.raises(gc.BackendError, match=f"'cuda' cannot run.*{cause}.*Remedy"):
         gc.RK4(mot(), backend="cuda").integrate(cloud(1), [0, 1e-6])
     with warnings.catch_warnings(record=True, action="always") as said:
         assert [gc.RK4(mot()).integrate(cloud(1), [0, 1e-6]).backend for _ in range(2)] == ["cpu", "cpu"]
-    assert len(said) == 1 and f"no {broken} here" in str(said[0].message)
-
-
-def test_the_stand_in_is_strict_and_checks_names_against_cupy():
-    array = standin.xp.asarray(np.zeros(3))
-    for mistake in (np.asarray, lambda x: x + np.zeros(3), lambda x: standin.xp.sin(np.zeros(3))):
-        with pytest.raises(TypeError):
-            mistake(array)
-    if not standin.HAVE_CUPY:
-        missing("CuPy is not installed")
-    with pytest.raises(AttributeError):
-        standin.xp.busday_count  # noqa: B018
-    with pytest.raises(TypeError, match="where"):
-        standin.xp.sum(array, where=True)
+    assert len(said) == 1 and cause in str(said[0].message)
