@@ -94,15 +94,11 @@ bad:
   ret ptr %harmless
 }
 
-; Flush to zero. A branch is quicker than a select, since it is hardly ever taken.
+; Flush to zero, keeping the sign.
 define internal float @flush(float %x) alwaysinline {
-  %bits = bitcast float %x to i32
-  %exponent = and i32 %bits, 2139095040
-  %small = icmp eq i32 %exponent, 0
-  br i1 %small, label %zero, label %same
-zero:
-  %signed.zero = fmul float %x, 0.0
-  ret float %signed.zero
-same:
-  ret float %x
+  %size = call float @llvm.fabs.f32(float %x)
+  %subnormal = fcmp olt float %size, 0x3810000000000000
+  %zero = call float @llvm.copysign.f32(float 0.0, float %x)
+  %result = select i1 %subnormal, float %zero, float %x
+  ret float %result
 }

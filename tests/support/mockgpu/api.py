@@ -50,9 +50,11 @@ class Runtime:
     def getDeviceCount(self):
         return self._gpu.devices
 
-    @_live
     def getDevice(self):
-        return self._gpu.thread.device
+        gpu = self._gpu
+        if gpu.forked or not (gpu.devices and gpu.initialised):  # not `_live`: CuPy asks four times for each kernel
+            self._ensure_context()
+        return gpu.thread.device
 
     @_live
     def setDevice(self, device):

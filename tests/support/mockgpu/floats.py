@@ -39,7 +39,6 @@ def _rounded(w, mode, compute, values, kind, to):
         w.do(f"store volatile {llvm(kind)} {value}, ptr %pinned")
         return w.let(f"load volatile {llvm(kind)}, ptr %pinned")
 
-    w.declarations.add("declare void @llvm.set.rounding(i32)")
     w.do(f"call void @llvm.set.rounding(i32 {_MODES[mode]})")
     result = pin(compute(*(pin(x, kind) for x in values)), to)
     w.do(f"call void @llvm.set.rounding(i32 {_MODES['rn']})")
@@ -125,7 +124,6 @@ def _to_integral(w, operands, mode, ftz, to, kind):
     value = w.intrinsic(_TO_INTEGRAL[mode], kind, *_sources(w, operands, kind, ftz))
     if to != kind:
         name = f"{llvm(to)} @llvm.fpto{to[0]}i.sat.{llvm(to)}.{kind}"
-        w.declarations.add(f"declare {name}({llvm(kind)})")
         is_nan = w.op("fcmp uno", kind, value, value)
         for_nan = 1 << bits(to) - 1 if 64 in (bits(kind), bits(to)) else 0  # as the PTX manual has it
         value = w.select(is_nan, to, for_nan, w.let(f"call {name}({llvm(kind)} {value})"))

@@ -132,7 +132,6 @@ def _count_ones(w, operands, kind):
 @rule(r"clz\.(b32|b64)")
 def _count_leading_zeros(w, operands, kind):
     t = llvm(kind)
-    w.declarations.add(f"declare {t} @llvm.ctlz.{t}({t}, i1)")
     w.put(operands[0], kind, w.let(f"call {t} @llvm.ctlz.{t}({t} {w.get(operands[1], kind)}, i1 false)"))
 
 

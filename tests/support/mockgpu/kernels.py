@@ -24,7 +24,7 @@ _FAULTS = {
     layout.TRAP: "trap",
 }
 _FAULT = layout.FIELDS.index("fault")
-_OPTIMISING_SECONDS = 2e-6  # roughly, for each character of PTX
+_OPTIMISING_SECONDS = 3e-6  # roughly, for each character of PTX
 
 
 @functools.cache

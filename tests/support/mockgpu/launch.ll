@@ -65,6 +65,3 @@ end.block:
 end:
   ret void
 }
-
-declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
-declare i32 @llvm.umin.i32(i32, i32)

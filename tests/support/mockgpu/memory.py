@@ -56,7 +56,7 @@ class Memory:
             ctypes.memset(host, POISON, size)
         return address
 
-    def forget(self, address, device=None):
+    def forget(self, address):
         slot, _ = self._owners.pop(address)
         self._rows[3 * slot + 1] = 0
         self._vacant.append(slot)

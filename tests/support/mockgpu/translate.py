@@ -33,7 +33,7 @@ def _padded(size):
 def translate(text, prefix):
     """The LLVM text, in which each kernel's name follows `prefix`, and the kernels' signatures."""
     functions, variables = parse(text)
-    parts, symbols, declarations, signatures = [layout.native_text("access.ll")], {}, set(), {}
+    parts, symbols, signatures = [layout.native_text("access.ll")], {}, {}
     shared_size = 0
     everything = variables + [x for function in functions for x in function.variables]
     for x in sorted(everything, key=lambda x: x.size == 0):  # dynamic shared memory comes last
@@ -44,12 +44,12 @@ def translate(text, prefix):
             symbols[x.name] = x.space, f'@"{x.name}"'
             parts.append(_global(x))
     for function in functions:
-        writer = Writer(function, symbols, declarations)
+        writer = Writer(function, symbols)
         parts.append(_define(writer, prefix))
         if function.is_kernel:
             parameters = [(x.type, x.size) for x in function.parameters]
             signatures[function.name] = Signature(parameters, function.most_threads, shared_size, writer.frame_size)
-    return "\n".join([*parts, *sorted(declarations)]), signatures
+    return "\n".join(parts), signatures
 
 
 def _global(variable):

@@ -48,6 +48,7 @@ def machine():
     thrust.install(gpu)
     _fence_arrays(cupy, gpu)
     _note_sources(cupy.cuda.compiler, gpu)
+    _precompile_headers(cupy.cuda.compiler)
     gpu.reset()
     return gpu
 
@@ -56,12 +57,20 @@ def _fence_arrays(cupy, gpu):
     """CuPy's pool rounds sizes up, and splits and reuses memory. Give each array exact bounds and fresh poison."""
     pool = cupy.get_default_memory_pool()
 
-    def allocate(size, device):
+    class Fenced(cupy.cuda.BaseMemory):
+        def __init__(self, chunk, size):
+            self.size, self.device_id = size, chunk.device_id
+            self.ptr = gpu.memory.alias(chunk.ptr, size, chunk.device_id, chunk, not gpu.dry)
+
+        def __del__(self):
+            gpu.memory.forget(self.ptr)
+
+    def allocate(size):
         chunk = pool.malloc(size)
-        return gpu.memory.alias(chunk.ptr, size, device, chunk, not gpu.dry)
+        return cupy.cuda.MemoryPointer(Fenced(chunk, size), 0) if size else chunk
 
     gpu.pools.append(pool)
-    cupy.cuda.set_allocator(cupy.cuda.PythonFunctionAllocator(allocate, gpu.memory.forget).malloc)
+    cupy.cuda.set_allocator(allocate)
 
 
 def _note_sources(compiler, gpu):
@@ -72,3 +81,15 @@ def _note_sources(compiler, gpu):
         return compile_and_load(source, *args, **options)
 
     compiler._compile_with_cache_cuda = noting
+
+
+def _precompile_headers(compiler):
+    """Half of NVRTC's time for CuPy's own kernels goes on headers. CuPy's switch would litter the working folder."""
+    compile_source = compiler._compile_using_nvrtc_no_warning
+
+    def with_headers(source, options, *args):
+        if "#include <cupy/" in source:
+            options += ("--pch", f"--pch-dir={_scratch().name}", "--pch-messages=false")
+        return compile_source(source, options, *args)
+
+    compiler._compile_using_nvrtc_no_warning = with_headers

@@ -25,8 +25,8 @@ def llvm(kind):
 class Writer:
     """Values are LLVM names or constants, and `kind` is always a PTX type such as "u32"."""
 
-    def __init__(self, function, symbols, declarations):
-        self.function, self.declarations = function, declarations
+    def __init__(self, function, symbols):
+        self.function = function
         self.symbols = dict(symbols)  # name: (space, pointer, or offset in shared memory)
         self.registers = {}  # name: (kind, pointer)
         self.flushed = set()  # registers that never hold a subnormal
@@ -55,7 +55,6 @@ class Writer:
         """One whose arguments and result are all of one type."""
         t = llvm(kind)
         name = f"@llvm.{name}.{kind if kind[0] == 'f' else t}"
-        self.declarations.add(f"declare {t} {name}({', '.join([t] * len(values))})")
         return self.let(f"call {t} {name}({', '.join(f'{t} {x}' for x in values)})")
 
     def field(self, name):
