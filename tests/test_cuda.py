@@ -96,7 +96,7 @@ def test_tables_go_up_once_and_no_atom_crosses_between_launches(gpu, monkeypatch
     axis, n = np.linspace(-1, 1, 20), 5000
     config = mot() + gc.InterpMag3D3D((axis,) * 3, np.zeros((20, 20, 20, 3))) + gc.Sphere(radius=2e-3)
     simulator = gc.RK4St(config, backend=make_backend("cuda"))
-    monkeypatch.setattr(advance, "LAUNCH_SECONDS", 1e-12)
+    monkeypatch.setattr(spell, "LAUNCH_SECONDS", 1e-12)
     for tables in ([8 * (3 * 20**3 + 8)], []):
         gpu.log.clear()
         simulator.integrate(cloud(n), steps(40, 1e-5), save=10, keep=0)

@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 
 import gpucool as gc
-from gpucool.simulation.driver import cores
+from gpucool.simulation.running.workers import cores
 from gpucool_backends import select
 
 from ..pages import markdown_table, replace_block

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from gpucool.physics import recoil
-from gpucool.simulation import motion
-from gpucool.simulation.model import Model
+from gpucool.simulation.dynamics.kernels import Dynamics
+from gpucool.simulation.dynamics.light import treatment
+from gpucool.simulation.dynamics.model import Model
 from gpucool_backends.base import Clock
 
 jax.config.update("jax_enable_x64", True)
@@ -52,14 +53,14 @@ def rate(simulator, u0, t):
     """Atom-steps per second, without the compilation; and the last states."""
     dtype, xp = simulator.dtype, Namespace(simulator.dtype)
     model = Model(simulator.config, tabulate=True)
-    step = motion.Motion(model, simulator._method(), dtype).step
+    step = Dynamics(model, simulator._method(), dtype).step
 
     def one(index, state):
         clock = Clock(0.0, float(t[1]), index.astype("uint32"), (simulator.seed, 0, 0))
         always = state[1][2][0] == 0
         with (
             mock.patch.object(model, "scattering", apart(model.scattering, always)),
-            mock.patch.object(motion, "uniforms", apart(motion.uniforms, always)),
+            mock.patch.object(treatment, "uniforms", apart(treatment.uniforms, always)),
             mock.patch.object(recoil, "normals", apart(recoil.normals, always)),
         ):
             reals, words = step.function(xp, clock, list(state[0]), list(state[1]))

@@ -165,6 +165,14 @@ def doctor() -> None:
     raise typer.Exit(0 if examine() else 1)
 
 
+@app.command()
+def bench(seconds: Annotated[float, _option("About how long to take (60).", metavar="S")] = 60.0) -> None:
+    """Measure each backend's speed and its agreement with numpy, for a report."""
+    from .bench import measure
+
+    raise typer.Exit(0 if measure(seconds) else 1)
+
+
 def _show_warning(message: Any, *args: Any, **kwargs: Any) -> None:
     say(f"warning: {message}", error=True)
 

@@ -4,19 +4,16 @@ import importlib.metadata
 import os
 import platform
 
-import numpy as np
-
 from gpucool_backends import cache, select
 from gpucool_backends.base import BackendError
 
 from .._version import __version__
-from ..io.setups.setup import example_path, load_setup
 from ..simulation.running.workers import cores
+from .agreement import TOLERANCES, gap
 from .terminal import say, table
 
 _PACKAGES = ("numpy", "scipy", "llvmlite", "magpylib", "matplotlib", "h5py", "pint", "distributed")
 _CUPY = ("cupy-cuda12x", "cupy-cuda13x", "cupy")
-_TOLERANCES = {"float64": 1e-10, "float32": 1e-3}
 
 
 def _version(package: str) -> str | None:
@@ -26,17 +23,14 @@ def _version(package: str) -> str | None:
         return None
 
 
-def _trial(backend: str, dtype: str) -> np.ndarray:
-    """A short MOT, noise included."""
-    setup = load_setup(example_path("yb-mot"), {"source.atoms": 200, "run.duration": "0.3 ms"})
-    return setup.run(backend=backend, dtype=dtype, seed=1, save="last", progress=False).y_last
+def machine() -> str:
+    return f"{platform.python_version()} on {platform.platform()}, {cores()} cores"
 
 
-def _verdict(name: str, reference: np.ndarray) -> tuple[bool, str]:
+def _verdict(name: str) -> tuple[bool, str]:
     backend = select.get(name)
-    scale = np.abs(reference).max(axis=0)
-    gaps = {dtype: (np.abs(_trial(name, dtype) - reference) / scale).max() for dtype in _TOLERANCES}
-    agrees = all(gaps[dtype] <= tolerance for dtype, tolerance in _TOLERANCES.items())
+    gaps = {dtype: gap("yb-mot", name, dtype) for dtype in TOLERANCES}
+    agrees = all(gaps[dtype] <= tolerance for dtype, tolerance in TOLERANCES.items())
     found = f"{backend.describe()}; differs from numpy by {', '.join(f'{x:.0e} in {k}' for k, x in gaps.items())}"
     remedy = f"Remedy: do not use it; delete {cache.directory()}, try again, and report this if it stays"
     return agrees, f"works: {found}" if agrees else f"WRONG: {found}. {remedy}"
@@ -44,18 +38,15 @@ def _verdict(name: str, reference: np.ndarray) -> tuple[bool, str]:
 
 def examine() -> bool:
     """False if a backend gives wrong numbers, or if GPUCOOL_REQUIRE_GPU=1 and the GPU is not usable."""
-    rows = [
-        ("gpucool", __version__),
-        ("Python", f"{platform.python_version()} on {platform.platform()}, {cores()} cores"),
-    ]
+    rows = [("gpucool", __version__), ("Python", machine())]
     rows += [(name, _version(name) or "not installed") for name in _PACKAGES]
     rows += [(name, version) for name in _CUPY if (version := _version(name))] or [("cupy", "not installed")]
     table([*rows, ("cache", str(cache.directory()))])
     say("")
-    reference, healthy, rows = _trial("numpy", "float64"), True, []
+    healthy, rows = True, []
     for name in select.NAMES:
         try:
-            good, text = _verdict(name, reference)
+            good, text = _verdict(name)
         except BackendError as error:
             good = os.environ.get("GPUCOOL_REQUIRE_GPU") != "1" or name == "cpu"
             text = f"unavailable: {str(error).partition('cannot run: ')[2] or error}"

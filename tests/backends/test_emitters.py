@@ -9,7 +9,7 @@ from conftest import make_backend
 from gpucool_backends import autodiff, primitives, select
 from gpucool_backends.base import Step, to_host
 from gpucool_backends.cpu import backend as cpu
-from gpucool_backends.cpu.emit import emit
+from gpucool_backends.cpu.step import step_source
 from gpucool_backends.cpu.target import Target
 from gpucool_backends.trace.namespace import FUNCTIONS
 from support.setups import assert_close, cloud, mot, steps
@@ -17,7 +17,7 @@ from support.setups import assert_close, cloud, mot, steps
 WITHOUT_AVX512 = {"avx2": ("haswell", "+avx,+avx2,+fma"), "sse2": ("x86-64", "")}
 
 
-@pytest.fixture(params=["cpu", "cuda", "cuda-host", *WITHOUT_AVX512])
+@pytest.fixture(params=["cpu", "cuda", *WITHOUT_AVX512])
 def compiler(request):
     if request.param not in WITHOUT_AVX512:
         made = make_backend(request.param)
@@ -147,6 +147,6 @@ def test_other_systems_get_vector_code(triple, dtype):
     llvm.initialize_all_asmprinters()
     target = Target(triple, "generic", "")
     step = gc.RK4St(mot(), backend="numpy", dtype=dtype)._engine().kernel.step
-    assembly = cpu.machine(target).emit_assembly(cpu.parse(emit(cpu.trace(step, target), target), target))
+    assembly = cpu.machine(target).emit_assembly(cpu.parse(step_source(cpu.trace(step, target), target), target))
     assert assembly.count("mulp" if target.x86 else "fmla") > 300
     assert "\tbl\t" not in assembly  # nothing falls back to a scalar library call

@@ -10,7 +10,7 @@ from support.setups import cloud, empty, mot
 
 @pytest.mark.parametrize("formula", [lambda z: np.sin(z), lambda z: z if (z > 0).all() else -z, lambda z: z * z[0]])
 def test_untraceable_code_falls_back_on_auto_only(formula, monkeypatch):
-    monkeypatch.setattr("gpucool.simulation.engine._said", set())
+    monkeypatch.setattr("gpucool.utils.errors._said", set())
     config = mot() + gc.MagneticFunction(lambda xp, x, y, z, t: (0, 0, formula(z)), tag="mine")
     with pytest.raises(UntraceableError, match="'cpu' cannot run.*'mine'.*Remedy"):
         gc.RK4(config, backend="cpu").integrate(cloud(2), [0, 1e-6])

@@ -71,7 +71,7 @@ def test_nodes_on_a_magnets_edge_put_no_nan_in_the_table(monkeypatch):
 
 
 def test_magpylib_with_no_region_runs_exactly_and_says_how_to_go_fast(monkeypatch):
-    monkeypatch.setattr("gpucool.simulation.engine._said", set())
+    monkeypatch.setattr("gpucool.utils.errors._said", set())
     config = mot() + [gc.MagpylibWrapper(magnet(), "magnet"), gc.Limits(-1, 1)]
     with pytest.warns(gc.GpucoolWarning, match="falls back to 'numpy'.*'magnet'.*bounds="):
         assert gc.RK4(config).integrate(cloud(1), [0, 1e-6]).backend == "numpy"

@@ -13,7 +13,8 @@ import pytest
 
 import gpucool as gc
 from gpucool.io import hdf5
-from gpucool.simulation import driver
+from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running.job import Job
 from support.files import posix_only, simulator
 from support.setups import DATA, assert_close, assert_same_run, cloud, mot, steps
 
@@ -30,8 +31,8 @@ def interrupt_after(reports):
 
 @pytest.fixture
 def short_spells(monkeypatch):
-    monkeypatch.setattr(driver, "SPELL_SECONDS", 0)
-    monkeypatch.setattr(driver, "block_size", lambda job: 100)
+    monkeypatch.setattr(workers, "SPELL_SECONDS", 0)
+    monkeypatch.setattr(Job, "block_size", lambda *args: 100)
 
 
 def test_an_interrupted_run_resumes_bit_for_bit(backend, tmp_path, short_spells):

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import gpucool as gc
-from gpucool.simulation import advance
+from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running.job import Job
 from support.files import posix_only, simulator
 from support.setups import assert_same_run, cloud, mot, steps
 
@@ -123,10 +124,10 @@ def test_results_larger_than_the_disk_are_refused(tmp_path):
 
 
 def test_trajectories_pass_through_memory_in_small_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr(advance, "record_budget", lambda job: 1000)
-    sizes, record = [], advance._Spell.report
+    monkeypatch.setattr(spell, "record_budget", lambda *args: 1000)
+    sizes, record = [], spell._Spell.report
     monkeypatch.setattr(
-        advance._Spell,
+        spell._Spell,
         "report",
         lambda self, finished: sizes.append(sum(x.size for _, x in self.pieces)) or record(self, finished),
     )

@@ -47,7 +47,7 @@ class PlainLine(AtomicTransition):
         return gc.Ytterbium().trans["main"].get_scattering_rate(intensity, mag_field, polarization, detuning)
 
 
-@pytest.mark.parametrize("backend", ["numpy", "cupy", "cupy-host"], indirect=True)
+@pytest.mark.parametrize("backend", ["numpy", "cupy"], indirect=True)
 @pytest.mark.parametrize(("kind", "power"), [(StaticBeam, 1e-3), (LabBeam, 1e-3), (HalvedBeam, 2e-3)])
 def test_subclasses_written_for_atomsmltr(backend, kind, power):
     def run(beam, *others, line=None):

@@ -59,7 +59,7 @@ def assert_trajectories(y, case, tolerance):
 
 
 @pytest.mark.parametrize("name", [name for name, case in TRAJECTORIES.items() if "magnets" not in case])
-@pytest.mark.parametrize("backend", ["numpy", "cpu", "cuda", "cupy", "cuda-host"], indirect=True)
+@pytest.mark.parametrize("backend", ["numpy", "cpu", "cuda", "cupy"], indirect=True)
 def test_trajectories(backend, name):
     case = TRAJECTORIES[name]
     assert_trajectories(follow(case, from_case(case, "per-component"), backend), case, 1e-8)

@@ -6,7 +6,8 @@ from scipy import integrate, stats
 from scipy.constants import k as k_B
 
 import gpucool as gc
-from gpucool.simulation import driver
+from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running.job import Job
 from support.setups import assert_close, empty
 from support.thermal import ATOM, FLUX_SPEEDS, SIGMA, N
 
@@ -114,7 +115,7 @@ def test_vapour(backend, shape):
 def test_a_start_depends_on_the_seed_and_id_alone(backend, monkeypatch):
     source = gc.Vapour(500, temperature=300, radius=1)
     wanted = source.sample(ATOM, 8)
-    monkeypatch.setattr(driver, "block_size", lambda job: 77)
+    monkeypatch.setattr(Job, "block_size", lambda *args: 77)
     source.atoms = 300
     assert_close(drawn(source, backend), wanted[:300], 1e-13)
     assert not np.isin(source.sample(ATOM, 9), wanted).any()

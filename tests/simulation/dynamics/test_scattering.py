@@ -51,7 +51,7 @@ def test_a_comb_and_a_table_of_beams_act_like_separate_beams(backend, model, mon
         )
 
     found = [last(config, backend) for config in comb_and_its_beams(model)]
-    monkeypatch.setattr("gpucool.simulation.light._MOST_UNROLLED", 100)
+    monkeypatch.setattr("gpucool.simulation.dynamics.light.lines._MOST_UNROLLED", 100)
     for kicks in found:
         assert_close(kicks, last(comb_and_its_beams(model)[1], "numpy"), 1e-10)
 

@@ -5,7 +5,8 @@ import pytest
 from scipy.constants import k as k_B
 
 import gpucool as gc
-from gpucool.simulation import driver
+from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running.job import Job
 from support.setups import START, assert_close, cloud, molasses, mot, steps
 
 
@@ -32,7 +33,7 @@ def test_a_single_time_takes_no_step(backend):
 
 
 def test_save_keep_and_moments(backend, dtype, monkeypatch):
-    monkeypatch.setattr(driver, "block_size", lambda job: 128)
+    monkeypatch.setattr(Job, "block_size", lambda *args: 128)
     u0, t = cloud(300) + [5, 0, 0, 0, 0, 0], steps(10, 1e-6)
 
     def run(**options):

@@ -3,7 +3,8 @@
 import numpy as np
 
 import gpucool as gc
-from gpucool.simulation import advance, driver
+from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running.job import Job
 from support.setups import assert_close, assert_same_run, cloud, molasses, mot, steps
 
 
@@ -17,13 +18,13 @@ def test_a_seed_gives_the_same_bits_however_the_work_is_split(backend, dtype, mo
     first = noisy_run(backend, dtype, threads=1, keep=200)
     assert 0.2 < first.fraction("lost") < 0.8
     assert_same_run(first, noisy_run(backend, dtype, threads=2, keep=200))
-    monkeypatch.setattr(advance, "LAUNCH_SECONDS", 1e-12)
-    monkeypatch.setattr(driver, "SPELL_SECONDS", 0)
+    monkeypatch.setattr(spell, "LAUNCH_SECONDS", 1e-12)
+    monkeypatch.setattr(workers, "SPELL_SECONDS", 0)
     per_atom = ("y", "y_last", "t_stop", "photons", "count")
     assert_same_run(first, noisy_run(backend, dtype, keep=200), per_atom)
     monkeypatch.undo()
-    monkeypatch.setattr(driver, "block_size", lambda job: 111)
-    monkeypatch.setattr(advance, "_FEWEST_TO_PACK", 10**9)
+    monkeypatch.setattr(Job, "block_size", lambda *args: 111)
+    monkeypatch.setattr(spell, "_FEWEST_TO_PACK", 10**9)
     assert_same_run(first, noisy_run(backend, dtype, keep=200), per_atom)
 
 

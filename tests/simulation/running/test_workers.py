@@ -11,7 +11,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import gpucool as gc
-from gpucool.simulation import remote
+from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running.job import Job
 from support.setups import DETUNINGS, SMALL, assert_same_run, cloud, mot, steps
 
 PER_ATOM = ["y", "y_last", "t_stop", "photons", "count"]
@@ -69,7 +70,7 @@ def test_dask(client, cli):
 
 
 def test_an_unreachable_scheduler(cli, monkeypatch):
-    monkeypatch.setattr(remote, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:  # bound, so that it is nobody else's, and not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
