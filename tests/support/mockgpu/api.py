@@ -12,7 +12,7 @@ from .kernels import Kernel, Module
 from .memory import DeviceFault, host_view
 
 _INVALID_VALUE, _NO_MEMORY, _NOT_INITIALISED, _NO_DRIVER = 1, 2, 3, 35
-_INVALID_DEVICE, _INVALID_HANDLE, _NOT_FOUND = 101, 400, 500
+_INVALID_DEVICE, _INVALID_HANDLE = 101, 400
 _DIRECTIONS = {(False, True): (1, "upload"), (True, False): (2, "download"), (True, True): (3, "device copy")}
 _ANY_DIRECTION = 4
 _MAJOR_VERSION, _MINOR_VERSION = 75, 76  # attributes for which CuPy exports no name
@@ -297,7 +297,7 @@ class Driver:
     def moduleGetFunction(self, handle, name):
         module, device = self._loaded[handle]
         if name not in module.signatures:
-            raise driver.CUDADriverError(_NOT_FOUND)
+            raise DeviceFault(f"no kernel {name!r} in {module}: has it C linkage?")
         return self._handle(Kernel(module, name, device))
 
     def funcGetAttribute(self, attribute, handle):
@@ -310,7 +310,7 @@ class Driver:
         if not kernel.device == gpu.thread.device == self._runtime._device_of(stream):
             raise DeviceFault(f"wrong device: kernel {kernel.name!r} or its stream is not of the current device")
         if bx * by * bz > kernel.signature.most_threads or gx >= 1 << 31 or max(gy, gz) > 65535:
-            raise driver.CUDADriverError(_INVALID_VALUE)
+            raise DeviceFault(f"bad launch of kernel {kernel.name!r}: grid {grid} or block {block} is too large")
         arguments = kernel.arguments(parameters) if kernel.is_raw else ()
         event = gpu.note(
             "launch", stream, name=kernel.name, grid=grid, block=block, arguments=arguments, module=kernel.module

@@ -45,7 +45,7 @@ class Machine:
 
     def reset(self, devices=1):
         """Restore the settings, empty the log, and have CuPy give back the memory that it does not use."""
-        self.devices = devices  # with 0, calls fail as they do with no driver
+        self.devices = devices  # up to 8; with 0, calls fail as they do with no driver
         self.capacity = collections.defaultdict(lambda: 8 << 30)  # bytes, by device
         self.taken = collections.Counter()  # bytes that other programs hold, by device
         self.reported_free = None  # what memGetInfo says, if not the truth

@@ -12,6 +12,8 @@ from . import intercept
 from .api import Driver, Runtime
 from .machine import Machine
 
+_MOST_DEVICES = 8
+
 
 @functools.cache
 def _scratch():
@@ -49,6 +51,9 @@ def machine():
     _fence_arrays(cupy, gpu)
     _note_sources(cupy.cuda.compiler, gpu)
     _precompile_headers(cupy.cuda.compiler)
+    # CuPy sizes its pools, and each thread's list of streams, by the number of devices at first use.
+    gpu.devices = _MOST_DEVICES
+    cupy.asarray([0.0]).get()
     gpu.reset()
     return gpu
 
