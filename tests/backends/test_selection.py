@@ -1,5 +1,7 @@
 """What "auto" chooses."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -28,3 +30,20 @@ def test_the_environment_overrides_auto_only(monkeypatch):
     monkeypatch.setenv("GPUCOOL_BACKEND", "gpu")
     with pytest.raises(gc.BackendError, match="GPUCOOL_BACKEND must be.*'gpu'"):
         gc.RK4(empty()).integrate(cloud(1), [0, 1])
+
+
+@pytest.mark.parametrize(("broken", "cause"), [("driver", "InsufficientDriver"), ("nvrtc", "no nvrtc here")])
+def test_a_broken_gpu_raises_by_name_and_is_passed_over_once_by_auto(broken, cause, gpu, monkeypatch):
+    def fail(*args):
+        raise RuntimeError(cause)
+
+    if broken == "driver":
+        gpu.devices = 0
+    else:
+        monkeypatch.setattr("cupy.RawKernel.compile", fail)
+    monkeypatch.setattr("gpucool.utils.errors._said", set())
+    with pytest.raises(gc.BackendError, match=f"'cuda' cannot run.*{cause}.*Remedy"):
+        gc.RK4(mot(), backend="cuda").integrate(cloud(1), [0, 1e-6])
+    with warnings.catch_warnings(record=True, action="always") as said:
+        assert [gc.RK4(mot()).integrate(cloud(1), [0, 1e-6]).backend for _ in range(2)] == ["cpu", "cpu"]
+    assert len(said) == 1 and cause in str(said[0].message)

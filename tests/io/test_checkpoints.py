@@ -13,7 +13,7 @@ import pytest
 
 import gpucool as gc
 from gpucool.io import hdf5
-from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running import workers
 from gpucool.simulation.running.job import Job
 from support.files import posix_only, simulator
 from support.setups import DATA, assert_close, assert_same_run, cloud, mot, steps

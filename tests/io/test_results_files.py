@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import gpucool as gc
-from gpucool.simulation.running import cluster, remote, spell, workers
-from gpucool.simulation.running.job import Job
+from gpucool.simulation.running import spell
 from support.files import posix_only, simulator
 from support.setups import assert_same_run, cloud, mot, steps
 
@@ -129,7 +128,7 @@ def test_trajectories_pass_through_memory_in_small_pieces(tmp_path, monkeypatch)
     monkeypatch.setattr(
         spell._Spell,
         "report",
-        lambda self, finished: sizes.append(sum(x.size for _, x in self.pieces)) or record(self, finished),
+        lambda self: sizes.append(sum(x.size for _, x in self.pieces)) or record(self),
     )
     streamed = simulator().integrate(cloud(200), steps(300, 1e-6), out=tmp_path / "run.h5")
     assert max(sizes) < streamed.y.size / 10

@@ -6,7 +6,6 @@ from scipy import integrate, stats
 from scipy.constants import k as k_B
 
 import gpucool as gc
-from gpucool.simulation.running import cluster, remote, spell, workers
 from gpucool.simulation.running.job import Job
 from support.setups import assert_close, empty
 from support.thermal import ATOM, FLUX_SPEEDS, SIGMA, N

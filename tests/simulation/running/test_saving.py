@@ -5,7 +5,6 @@ import pytest
 from scipy.constants import k as k_B
 
 import gpucool as gc
-from gpucool.simulation.running import cluster, remote, spell, workers
 from gpucool.simulation.running.job import Job
 from support.setups import START, assert_close, cloud, molasses, mot, steps
 

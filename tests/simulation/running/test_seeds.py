@@ -3,7 +3,7 @@
 import numpy as np
 
 import gpucool as gc
-from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running import spell, workers
 from gpucool.simulation.running.job import Job
 from support.setups import assert_close, assert_same_run, cloud, molasses, mot, steps
 

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import socket
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import gpucool as gc
-from gpucool.simulation.running import cluster, remote, spell, workers
+from gpucool.simulation.running import cluster, remote
 from gpucool.simulation.running.job import Job
 from support.setups import DETUNINGS, SMALL, assert_same_run, cloud, mot, steps
 
@@ -67,6 +68,45 @@ def test_dask(client, cli):
     result = simulator().integrate(source, t, keep=10, save=20, executor=client, progress=kill_one)
     assert killed_at[0] < 0.9
     assert_same_run(result, simulator().integrate(source, t, keep=10, save=20), PER_ATOM)
+
+
+def with_a_large_map():
+    axis = np.linspace(-0.1, 0.1, 90)  # 17 MB
+    field = gc.InterpMag3D3D((axis,) * 3, np.random.default_rng(0).random((90, 90, 90, 3)) * 1e-4)
+    return gc.RK4St(mot() + field, seed=1, backend="cpu")
+
+
+def test_a_large_map_reaches_each_worker_of_a_pool_only_a_few_times(monkeypatch):
+    monkeypatch.setattr(Job, "block_size", lambda *args: 10)
+    with_map = []
+
+    class Counting(ProcessPoolExecutor):
+        def submit(self, function, *args):
+            with_map.append(function is remote.work and len(args[1]) > 1)
+            return super().submit(function, *args)
+
+    u0, t = cloud(600), steps(3, 1e-5)
+    with Counting(2, multiprocessing.get_context("spawn")) as executor:
+        assert_same_run(with_a_large_map().integrate(u0, t, executor=executor), with_a_large_map().integrate(u0, t))
+    assert len(with_map) > 60 and 1 <= sum(with_map) <= 12
+
+
+def test_dask_gets_no_large_graph_and_what_all_workers_lose_is_sent_again(client, monkeypatch):
+    monkeypatch.setattr(Job, "block_size", lambda *args: 250_000)  # 12 MB of states, as for a GPU
+    u0, t, restarted = cloud(750_000), steps(2, 1e-5), []
+
+    def lose_everything(fraction):
+        if fraction and not restarted:
+            restarted.append(fraction)
+            for pid in client.run(os.getpid).values():
+                psutil.Process(pid).kill()
+
+    client.wait_for_workers(2)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Sending large graph")
+        result = with_a_large_map().integrate(u0, t, save="last", executor=client, progress=lose_everything)
+    assert restarted[0] < 1
+    assert_same_run(result, with_a_large_map().integrate(u0, t, save="last"))
 
 
 def test_an_unreachable_scheduler(cli, monkeypatch):

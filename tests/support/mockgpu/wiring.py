@@ -44,10 +44,9 @@ def machine():
 
     import cupy
 
-    from . import arguments, thrust
+    from . import arguments
 
     cupy.RawKernel = arguments.checked_raw_kernel(driver_calls._kernel)
-    thrust.install(gpu)
     _fence_arrays(cupy, gpu)
     _note_sources(cupy.cuda.compiler, gpu)
     _precompile_headers(cupy.cuda.compiler)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
