@@ -67,7 +67,8 @@ def _fence_arrays(cupy, gpu):
             self.ptr = gpu.memory.alias(chunk.ptr, size, chunk.device_id, chunk, not gpu.dry)
 
         def __del__(self):
-            gpu.memory.forget(self.ptr)
+            if self.ptr:  # 0 if Ctrl-C came during __init__
+                gpu.memory.forget(self.ptr)
 
     def allocate(size):
         chunk = pool.malloc(size)
