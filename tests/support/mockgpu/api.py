@@ -154,9 +154,10 @@ class Runtime:
             target[...] = source
         elif kind == "download":
             answer = gpu.answer(event) if gpu.answer else None
-            target[...] = (
-                0 if answer is None else np.frombuffer(bytes(memoryview(answer)), np.uint8).reshape(target.shape)
-            )
+            if answer is None:
+                target[...] = 0
+            elif content := bytes(memoryview(answer)):
+                target[...] = np.frombuffer(content, np.uint8).reshape(target.shape)
 
     def _rows(self, address, pitch, width, height):
         size = pitch * (height - 1) + width

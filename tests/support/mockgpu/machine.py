@@ -52,7 +52,9 @@ class Machine:
         self.double_ratio = 2  # cudaDevAttrSingleToDoublePrecisionPerfRatio
         self.bias = 0  # +1 or -1 puts approximate instructions at their error bounds
         self.dry = False  # no kernel runs, and no memory is touched
-        self.answer = None  # when dry: called with each download's Event, it may return bytes or an array
+        # When dry, called with each download's Event. It returns bytes or an array; None for zeros; or b"" to
+        # leave the destination untouched, which takes no time.
+        self.answer = None
         self.skipped = set()  # the names of kernels that do not run
         self.on_launch = None  # called with each launch's Event, before the kernel runs
         self.thread = _Thread()

@@ -99,6 +99,8 @@ def test_a_dry_device_counts_memory_and_gives_the_tests_answers(gpu, cupy):
     x = cupy.ones(1 << 27)
     assert gpu.memory.peak[0] >= 1 << 30
     assert float(x.sum()) == 7 and x[:2].get().tolist() == [0, 0]
+    gpu.answer = lambda event: b""
+    assert x[:2].get(out=np.full(2, 3.0)).tolist() == [3, 3]
 
 
 def test_kernels_can_be_watched_and_skipped(gpu, cupy):
