@@ -25,6 +25,7 @@ HELP = {
     "new": "See gpucool examples",
     "examples": "built-in setups",
     "doctor": "test each backend",
+    "bench": "how long to take",
 }
 
 

@@ -42,9 +42,6 @@ class StrictBackend(ArrayBackend):
     xp = array_api_strict
     device = array_api_strict.Device("device1")
 
-    def scatter(self, values, places, into):
-        into._array[..., places._array] = values._array
-
 
 def _reset_mock(devices):
     _MOCK.reset(devices)

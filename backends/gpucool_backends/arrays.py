@@ -58,15 +58,17 @@ class ArraySweep(SweepKernel):
 
     def _store(self, stored: Stored, n: int, room: int, arrays: dict[str, Any]) -> None:
         xp = self.xp
-        if stored.place is not None:
-            (chosen,) = xp.nonzero(stored.place < room)
-            places = xp.astype(xp.take(stored.place, chosen), xp.int64)
+        if stored.place is not None:  # the array API cannot scatter, so each place looks for its element
+            places = xp.arange(room, dtype=xp.uint32, device=self.backend.device)
+            nearest = xp.minimum(xp.searchsorted(stored.place, places), n - 1)
+            filled = xp.take(stored.place, nearest) == places
         for name, operand in self.sweep.outputs.items():
-            values = self._stacked(stored.rows[name], (*arrays[name].shape[:-2], n), operand.dtype)
+            into = arrays[name]
+            values = self._stacked(stored.rows[name], (*into.shape[:-2], n), operand.dtype)
             if stored.place is None:
-                arrays[name][..., :n] = values
+                into[..., :n] = values
             else:
-                self.backend.scatter(xp.take(values, chosen, axis=values.ndim - 1), places, arrays[name])
+                into[...] = xp.where(filled, xp.take(values, nearest, axis=values.ndim - 1), into)
 
     def _run(self, n: int, layers: int, room: int, arrays: dict[str, Any]) -> np.ndarray:
         xp = self.xp

@@ -215,6 +215,10 @@ class Duals:
         y = primitives.quick_reciprocal(self.base, value_of(x))
         return x.chain(y, (x, -(y * y))) if isinstance(x, Dual) else y
 
+    def quick_exp(self, factor: Array, x: Any) -> Any:
+        y = primitives.quick_exp(self.base, factor, value_of(x))
+        return x.chain(y, (x, factor * y)) if isinstance(x, Dual) else y
+
     def opaque(self, name: str, function: Callable[..., Any], arrays: Sequence[Any]) -> list[Dual]:
         """Foreign code has no exact derivative: take central differences, in float64 on the host."""
         step = 1e-7  # m

@@ -166,10 +166,6 @@ class Backend(ABC):
     def fill_with_nan(self, array: Array) -> None:
         array[...] = np.nan
 
-    def scatter(self, values: Array, places: Array, into: Array) -> None:
-        """The one operation here that the array API lacks."""
-        into[..., places] = values
-
     def fetch(self, array: Array, into: Array) -> None:
         """Copy a finished array into its place, on the host or on the device."""
         into[...] = array if is_device_array(into) else to_host(array)

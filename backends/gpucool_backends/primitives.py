@@ -149,6 +149,12 @@ def quick_rsqrt(xp: Namespace, x: Array) -> Array:
 
 
 @_primitive
+def quick_exp(xp: Namespace, factor: Array, x: Array) -> Array:
+    """exp(factor x) within 4 + 1.2 |factor x| units in the last place, for a factor that all elements share."""
+    return xp.exp(factor * x)
+
+
+@_primitive
 def sinpi(xp: Namespace, x: Array) -> Array:
     return xp.sin(math.pi * x)
 

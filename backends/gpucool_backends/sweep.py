@@ -28,7 +28,7 @@ class Stored(NamedTuple):
     """What the function of a sweep with outputs returns."""
 
     rows: Mapping[str, Sequence[Any]]  # by output
-    place: Any = None  # uint32: where each element goes, if not to its own place; past the end it is dropped
+    place: Any = None  # uint32, increasing: where each element goes, if not to its own place; past the end, nowhere
 
 
 @dataclass(frozen=True, eq=False)

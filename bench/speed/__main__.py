@@ -92,8 +92,10 @@ def throughput_table(rates):
 
 def other_rows(rates, folder):
     for dtype in DTYPES:
-        if jax := rates.get((f"`jax.jit`, {dtype}", "mot")):
-            yield f"yb-mot, `cpu` against `jax.jit`, {dtype}", f"{rates[f'`cpu`, {dtype}', 'mot'] / jax:.1f}x"
+        for name in ("mot", "red"):
+            if jax := rates.get((f"`jax.jit`, {dtype}", name)):
+                gain = rates[f"`cpu`, {dtype}", name] / jax
+                yield f"{WORKLOADS[name]}, `cpu` against `jax.jit`, {dtype}", f"{gain:.1f}x"
         yield f'yb-mot with `save="all"`, {dtype}', f"{measure('saving_everything', dtype):.0%} of the speed above"
         flops, share, peak = measure("share_of_peak", dtype, one_core=True)
         yield (
@@ -158,6 +160,9 @@ def main():
     blocks = {"hardware": hardware(), "throughput": throughput_table(rates), "others": others}
     if importlib.util.find_spec("cuda") and importlib.util.find_spec("nvidia"):
         blocks["cuda"] = cuda_table()
+        if "cuda" not in usable():
+            rows = json.loads(output([sys.executable, "-m", "bench.speed.on_the_mock"]))
+            blocks["mock"] = markdown_table(["yb-mot on the mock", "result"], rows)
     for name, text in blocks.items():
         print(text, end="\n\n")
         if options.write:

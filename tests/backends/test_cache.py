@@ -17,8 +17,9 @@ def test_kernels_are_cached_on_disk_and_a_damaged_entry_is_rebuilt(tmp_path, mon
         cpu._link.cache_clear()
         return gc.Euler(mot(), backend="cpu").integrate(cloud(3), [0, 1e-6]).y_last
 
-    first = as_a_new_process()
-    assert np.array_equal(as_a_new_process(), first) and len(builds) == 1
-    (entry,) = (cache.directory() / "kernels").iterdir()
+    first, kernels = as_a_new_process(), len(builds)
+    assert np.array_equal(as_a_new_process(), first) and len(builds) == kernels
+    entry, *others = (cache.directory() / "kernels").iterdir()
+    assert len(others) == kernels - 1
     entry.write_bytes(entry.read_bytes()[:-100])
-    assert np.array_equal(as_a_new_process(), first) and len(builds) == 2
+    assert np.array_equal(as_a_new_process(), first) and len(builds) == kernels + 1

@@ -95,6 +95,8 @@ def test_approximations_keep_their_stated_bounds(compiler, dtype, rng):
     powers = np.log(wide)
     allowed = 2 + 1.2 * abs(powers) if compiler.on_gpu and dtype == "float32" else 4  # CUDA's __expf
     assert (ulps(lambda xp, x: xp.exp(x), np.exp, powers) <= allowed).all()
+    quick = ulps(lambda xp, x: primitives.quick_exp(xp, -0.25, x), lambda x: np.exp(-0.25 * x), -4 * powers)
+    assert (quick <= 4 + 1.2 * abs(powers)).all()
     angles = rng.uniform(-1000, 1000, 20_000)
     assert ulps(lambda xp, x: xp.sin(x), np.sin, angles, 1).max() <= 4
     assert ulps(lambda xp, x: xp.cos(x), np.cos, angles, 1).max() <= 4
@@ -104,9 +106,10 @@ def test_approximations_keep_their_stated_bounds(compiler, dtype, rng):
 
 def test_special_values(compiler, dtype):
     x = np.array([-np.inf, -1e30, 1e30, np.inf, np.nan, 0, -1], dtype)
-    exp, log = evaluate(compiler, dtype, [lambda xp, x: xp.exp(x), lambda xp, x: xp.log(x)], x)
+    functions = [lambda xp, x: xp.exp(x), lambda xp, x: xp.log(x), lambda xp, x: primitives.quick_exp(xp, -2.0, x)]
+    found = evaluate(compiler, dtype, functions, x)
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose([exp, log], [np.exp(x), np.log(x)], rtol=1e-6)
+        np.testing.assert_allclose(found, [np.exp(x), np.log(x), np.exp(-2 * x)], rtol=1e-6)
 
 
 def test_derivatives_match_differences(compiler, rng):
@@ -150,3 +153,13 @@ def test_other_systems_get_vector_code(triple, dtype):
     assembly = cpu.machine(target).emit_assembly(cpu.parse(step_source(cpu.trace(step, target), target), target))
     assert assembly.count("mulp" if target.x86 else "fmla") > 300
     assert "\tbl\t" not in assembly  # nothing falls back to a scalar library call
+
+
+@pytest.mark.parametrize("rows", [1, 7, 8, 11, 40])
+def test_a_loop_takes_each_row_once_and_in_order(compiler, rows, rng):
+    table, x = rng.normal(size=(rows, 2)), rng.normal(size=20)
+
+    def horner(xp, x):
+        return primitives.fold(xp, lambda row, y: [y[0] * row[0] * x + row[1]], table, [x])[0]
+
+    assert_close(evaluate(compiler, "float64", [horner], x)[0], horner(np, x), 1e-13)

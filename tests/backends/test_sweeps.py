@@ -37,7 +37,7 @@ def test_sums_by_layer(device, n, rng):
 @pytest.mark.parametrize("scattered", [False, True])
 def test_stores_of_every_type_and_spacing(device, scattered, rng):
     n, room = 37, 30 if scattered else 40
-    x, places, table = rng.normal(size=(n, 3)), rng.permutation(n).astype("u4"), rng.normal(size=50)
+    x, places, table = rng.normal(size=(n, 3)), np.sort(rng.permutation(40)[:n]).astype("u4"), rng.normal(size=50)
 
     def store(xp, element, x, places, table):
         rounded = primitives.in_float32(xp, x[0])

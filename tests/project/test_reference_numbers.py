@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gpucool as gc
+from conftest import REAL_GPU
 from gpucool.physics import constants
 from gpucool.simulation.simulator.simbase import get_force_vec
 from support.setups import MODELS, assert_close, from_case, reference
@@ -59,7 +60,8 @@ def assert_trajectories(y, case, tolerance):
 
 
 @pytest.mark.parametrize("name", [name for name, case in TRAJECTORIES.items() if "magnets" not in case])
-@pytest.mark.parametrize("backend", ["numpy", "cpu", "cuda", "cupy"], indirect=True)
+# On the mock, cupy would take minutes for so many steps.
+@pytest.mark.parametrize("backend", ["numpy", "cpu", "cuda", *["cupy"] * REAL_GPU], indirect=True)
 def test_trajectories(backend, name):
     case = TRAJECTORIES[name]
     assert_trajectories(follow(case, from_case(case, "per-component"), backend), case, 1e-8)

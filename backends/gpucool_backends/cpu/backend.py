@@ -15,6 +15,7 @@ from ..cache import cached
 from ..sweep import Sweep, SweepKernel
 from ..trace.program import Program, SweepProgram, Traced
 from .elementary import Elementary
+from .schedule import unrolled_fold
 from .step import step_source
 from .sweep import sweep_source
 from .target import Target
@@ -44,7 +45,7 @@ def machine(target: Target) -> Any:
 
 
 def trace(step: Step, target: Target) -> Program:
-    return Program(step, Elementary(step.dtype, target).lowerings())
+    return Program(step, Elementary(step.dtype, target).lowerings() | {"fold": unrolled_fold})
 
 
 def parse(source: str, target: Target) -> Any:
@@ -56,7 +57,12 @@ def parse(source: str, target: Target) -> Any:
 
 def build(source: str, target: Target) -> bytes:
     """Object code. The tracer has already merged and pruned, so no optimisation pass runs."""
-    return machine(target).emit_object(parse(source, target))
+    # LLVM's own scheduler would undo the order of schedule.py, to save registers. The switch is the process's.
+    llvm.set_option("gpucool", "-enable-misched=false")
+    try:
+        return machine(target).emit_object(parse(source, target))
+    finally:
+        llvm.set_option("gpucool", "-enable-misched=true")
 
 
 @functools.lru_cache(maxsize=256)

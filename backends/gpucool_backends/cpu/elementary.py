@@ -25,6 +25,10 @@ def _polynomial(x: Node, coefficients: Sequence[float]) -> Node:
     return total
 
 
+def _avx512(instruction: str, x: Node, *others: Node) -> Node:
+    return x.graph.make("avx512", (x, *others), REAL, instruction)
+
+
 def _economised(taylor: Sequence[float], low: float, high: float, terms: int) -> list[float]:
     """Fewer terms that are nearly as good from low to high: each one dropped is traded for Chebyshev's."""
     series = np.array(taylor)
@@ -35,6 +39,7 @@ def _economised(taylor: Sequence[float], low: float, high: float, terms: int) ->
 
 
 _EXP = [2 / math.factorial(k) for k in range(15)]  # twice exp(r), in r
+_EXP2 = [math.log(2) ** k / math.factorial(k) for k in range(19)]  # 2^r, in r
 _ATANH = [2 / (2 * k + 1) for k in range(12)]  # log((1 + s) / (1 - s)) / s, in s^2
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(12)]  # sin(r) / r, in r^2
 
@@ -49,12 +54,14 @@ class Elementary:
         # Adding this rounds to an integer, and leaves that integer in the low bits.
         self.rounder = 1.5 * 2.0**self.info.nmant
         self.exp_series = _economised(_EXP, -0.3466, 0.3466, 6 if self.single else 11)
+        self.exp2_series = _economised(_EXP2, 0, 1, 6 if self.single else 11)
         self.atanh_series = _economised(_ATANH, 0, 0.02944, 4 if self.single else 8)
         self.sine_series = _economised(_SINE, 0, math.pi**2 / 4, 5 if self.single else 8)
 
     def lowerings(self) -> dict[str, Callable[..., Node]]:
         return {
             "exp": self.exp,
+            "quick_exp": self.quick_exp,
             "log": self.log,
             "sin": lambda xp, x: self.sin(xp, x, 0.0),
             "cos": lambda xp, x: self.sin(xp, x, 0.5),
@@ -85,6 +92,12 @@ class Elementary:
         r = self._remainder(bounded, shifted - shift, _LN2, 2)
         # Twice the series times half the power of two, so that the power cannot overflow.
         return _polynomial(r, self.exp_series) * self._bits(self._bits(shifted, self.integer) << self.info.nmant, REAL)
+
+    def quick_exp(self, xp: Tracer, factor: Node, x: Node) -> Node:
+        if not self.avx512:
+            return self.exp(xp, factor * x)
+        power = (factor / math.log(2)) * x
+        return _avx512("scale", _polynomial(_avx512("fraction", power), self.exp2_series), power)
 
     def log(self, xp: Tracer, x: Node) -> Node:
         nmant = self.info.nmant
@@ -119,7 +132,7 @@ class Elementary:
     def reciprocal(self, xp: Tracer, x: Node) -> Node:
         if not self.avx512:
             return 1 / x
-        y = x.graph.make("rcp14", (x,), REAL)
+        y = _avx512("rough_reciprocal", x)
         error = 1 - x * y
         y = y + y * error
         return y if self.single else y + y * (error * error)
@@ -127,6 +140,6 @@ class Elementary:
     def rsqrt(self, xp: Tracer, x: Node) -> Node:
         if not self.avx512:
             return 1 / xp.sqrt(x)
-        y = x.graph.make("rsqrt14", (x,), REAL)
+        y = _avx512("rough_rsqrt", x)
         error = 1 - (x * y) * y
         return y + (y * error) * _polynomial(error, [0.5] if self.single else [0.5, 0.375, 0.3125])

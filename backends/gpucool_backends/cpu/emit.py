@@ -10,6 +10,7 @@ import numpy as np
 from ..primitives import Table
 from ..trace.graph import BOOL, CLOCK, I32, REAL, U32, U64, Loop, Node
 from ..trace.program import Traced
+from .schedule import interleaved
 from .target import Target
 
 # `contract` allows fused multiply-adds and nothing else: compensated sums and NaN tests survive.
@@ -39,6 +40,16 @@ _INTEGER_OPS = {
     "not_equal": "icmp ne",
 }
 _INTRINSICS = {"abs": "fabs", "round": "rint"} | {name: name for name in ("sqrt", "floor", "ceil", "trunc", "copysign")}
+_DOWNWARDS, _USUAL_ROUNDING = ("i32", "9"), ("i32", "4")
+# LLVM's name, and the constants that go before and after the mask.
+_AVX512: dict[str, tuple[str, list[tuple[str, str]], list[tuple[str, str]]]] = {
+    "rough_reciprocal": ("rcp14", [], []),
+    "rough_rsqrt": ("rsqrt14", [], []),
+    "fraction": ("mask.reduce", [_DOWNWARDS], [_USUAL_ROUNDING]),  # x - floor(x)
+    "scale": ("mask.scalef", [], [_USUAL_ROUNDING]),  # x 2^floor(y)
+}
+_ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
+_ALIGNED_STACK = ' alignstack=64 "stackrealign"'  # or each spilled register would lie across two cache lines
 _MANGLED = {"float": "f32", "double": "f64"}
 
 
@@ -124,9 +135,8 @@ class Emitter:
         return value
 
     def emit(self, nodes: list[Node]) -> None:
-        for node in nodes:
-            if not node.host and node.op not in ("state", "carry"):
-                self.names[node.serial] = getattr(self, f"op_{node.op}", self.operation)(node)
+        for node in interleaved([x for x in nodes if not x.host and x.op not in ("state", "carry")]):
+            self.names[node.serial] = getattr(self, f"op_{node.op}", self.operation)(node)
 
     def operation(self, node: Node) -> str:
         first = node.args[0]
@@ -175,17 +185,18 @@ class Emitter:
         rounded = self.put(f"fptrunc {self.typed(node.args[0])} to {single}")
         return self.put(f"fpext {single} {rounded} to {self.vector[REAL]}")
 
-    def op_rcp14(self, node: Node) -> str:
+    def op_avx512(self, node: Node) -> str:
+        """One of its instructions that LLVM has no general name for, register by register."""
         size = self.target.register_lanes(self.program.dtype)
         register = f"<{size} x {self.real}>"
-        function = f"llvm.x86.avx512.{node.op}.{'ps' if self.single else 'pd'}.512"
-        whole, parts = self.value(node.args[0]), []
+        name, before, after = _AVX512[node.attr]
+        function = f"llvm.x86.avx512.{name}.{'ps' if self.single else 'pd'}.512"
+        values, parts = [self.value(x) for x in node.args], []
         for start in range(0, self.lanes, size):
-            part = self.shuffle(whole, "poison", self.lanes, range(start, start + size))
-            parts.append(self.call(register, function, [(register, part), (register, part), (f"i{size}", "-1")]))
+            operands = [(register, self.shuffle(x, "poison", self.lanes, range(start, start + size))) for x in values]
+            unmasked = [(register, "zeroinitializer"), (f"i{size}", "-1")]
+            parts.append(self.call(register, function, [*operands, *before, *unmasked, *after]))
         return self.join(parts, size)
-
-    op_rsqrt14 = op_rcp14
 
     def table(self, owner: Loop | Table) -> str:
         at = self.put(f"getelementptr ptr, ptr %tables, i32 {self.program.table_number(owner)}")
@@ -264,4 +275,5 @@ class Emitter:
         enter, leave = self.control_word()
         declarations = "\n".join(self.declarations.values())
         common = {"enter": enter, "leave": leave, "declarations": declarations, "real": self.real, "lanes": self.lanes}
-        return Template(Path(__file__).with_name(frame).read_text()).substitute(common, **sections)
+        text = Template(Path(__file__).with_name(frame).read_text())
+        return text.substitute(common, attributes=_ATTRIBUTES + _ALIGNED_STACK * self.target.x86, **sections)

@@ -65,6 +65,6 @@ exit:
   ret void
 }
 
-attributes #0 = { nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512" }
+attributes #0 = { ${attributes} }
 
 ${declarations}

@@ -136,6 +136,6 @@ class CudaSweep(SweepKernel):
         sums = self.backend.empty((layers, terms, team), "float64")
         operands: list[Any] = []
         for placed in self._placements(n, layers, self.program.place is not None, arrays):
-            operands += [placed.array, np.int64(placed.layer_stride), np.int64(placed.row_stride)]
+            operands += [placed.array.data, np.int64(placed.layer_stride), np.int64(placed.row_stride)]
         self._function(layers * team, *operands, sums, *self._tables, *map(np.uint32, (n, layers, team, room)))
         return self._mover.add_up(sums) if terms else np.zeros((layers, 0))

@@ -40,6 +40,7 @@ _DERIVED: dict[str, Callable[..., Node]] = {
     "logical_xor": lambda xp, x, y: (x != 0) ^ (y != 0),
     "logical_not": lambda xp, x: x == 0,
 }
+Lowerings = Mapping[str, Callable[..., Any]]
 
 
 class Tracer:
@@ -52,7 +53,7 @@ class Tracer:
     float32 = float64 = REAL  # a kernel has one precision
     int32, uint32, uint64, bool = I32, U32, U64, BOOL
 
-    def __init__(self, lowerings: Mapping[str, Callable[..., Node]], pitch: Callable[[Table], int]) -> None:
+    def __init__(self, lowerings: Lowerings, pitch: Callable[[Table], int]) -> None:
         self.graph = Graph()
         self._lowerings, self._pitch = lowerings, pitch
 
@@ -119,6 +120,10 @@ class Tracer:
         return self.astype(value, like.dtype)
 
     def fold(self, body: Callable[..., list[Any]], rows: np.ndarray, carry: list[Any]) -> list[Node]:
+        return self._lowerings.get("fold", Tracer.loop)(self, body, rows, carry)
+
+    def loop(self, body: Callable[..., list[Any]], rows: np.ndarray, carry: list[Any]) -> list[Node]:
+        """`fold`, one row in each pass."""
         graph, loop = self.graph, Loop(rows)
         loop.starts = [graph.lift(x) for x in carry]
         loop.carries = [graph.make("carry", (), REAL, (loop, i)) for i in range(len(carry))]
@@ -151,6 +156,11 @@ class Tracer:
 
     def quick_rsqrt(self, x: Any) -> Node:
         return self._apply("quick_rsqrt", x)
+
+    def quick_exp(self, factor: Any, x: Any) -> Node:
+        if "quick_exp" in self._lowerings and not self.graph.lift(x).host:
+            return self._apply("quick_exp", factor, x)
+        return self._apply("exp", factor * x)
 
     def sinpi(self, x: Any) -> Node:
         return self._apply("sinpi", x)

@@ -10,9 +10,7 @@ from ..base import Clock, Step, UntraceableError
 from ..primitives import Table
 from ..sweep import Stored, Sweep
 from .graph import BOOL, CLOCK, REAL, U32, Loop, Node, host_form
-from .namespace import Tracer
-
-Lowerings = Mapping[str, Callable[..., Node]]
+from .namespace import Lowerings, Tracer
 
 
 def _inputs(node: Node) -> Iterable[Node]:

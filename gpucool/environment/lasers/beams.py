@@ -4,7 +4,7 @@ import math
 from types import SimpleNamespace
 
 from gpucool_backends.base import Array, Namespace
-from gpucool_backends.primitives import quick_reciprocal
+from gpucool_backends.primitives import quick_exp, quick_reciprocal
 
 from .base import DIRECTION_TYPES, BeamPoint, LaserBeam
 
@@ -24,7 +24,7 @@ class GaussianLaserBeam(LaserBeam):
 
     def _shape(self, xp: Namespace, p: SimpleNamespace, at: BeamPoint) -> Array:
         squeeze = narrowing(xp, p.waist, p.wavelength, at.z)
-        return squeeze * xp.exp((-2 / p.waist**2) * at.rho2 * squeeze)
+        return squeeze * quick_exp(xp, -2 / p.waist**2, at.rho2 * squeeze)
 
     @property
     def rayleigh_length(self) -> float:

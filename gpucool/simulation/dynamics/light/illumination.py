@@ -11,7 +11,7 @@ from gpucool_backends.primitives import fold, number, opaque
 from ....environment.lasers.base import LaserBeam
 from ....environment.params import bind_scalar
 from ....physics import scattering
-from ....physics.vectors import Vector, add, dot, times
+from ....physics.vectors import Vector, add, dot, scale, times
 from ...couplings import Comb, Detuning
 from .lines import BeamTable, Line
 
@@ -62,25 +62,29 @@ class Illumination:
             w = scattering.weights_on_own_axis(xp, w, self._axis.null, p.helicity)
         a = times(beam._strength(p) * self._per_intensity, profile)
         doppler = self._per_speed * dot(p.direction, self._v)
+        if isinstance(detuning, Comb):
+            return self._comb_drive(detuning, a, w, doppler, key)
+        steady = detuning if key is None else bind_scalar(xp, detuning, self._t, key)
+        return self._one_line(a, w, self._per_frequency * steady - doppler)
 
-        def one_line(a: Array, detuning: Array) -> list[Array]:
-            if self.line.foreign:
-                return self._foreign_drive(a, w, detuning)
-            return model.drive(xp, a, w, scattering.denominators(detuning, self._zeeman))
+    def _one_line(self, a: Array, w: Vector, detuning: Array) -> list[Array]:
+        if self.line.foreign:
+            return self._foreign_drive(a, w, detuning)
+        return self.line.saturation.drive(self.xp, a, w, scattering.denominators(detuning, self._zeeman))
 
-        if not isinstance(detuning, Comb):
-            steady = detuning if key is None else bind_scalar(xp, detuning, self._t, key)
-            return one_line(a, self._per_frequency * steady - doppler)
-        centre = self._per_frequency * bind_scalar(xp, detuning.offset, self._t, (key, "offset")) - doppler
-        spacing = self._per_frequency * bind_scalar(xp, detuning.scale, self._t, (key, "scale"))
-        rows = np.stack([detuning.weights / detuning.weights.sum(), detuning.detunings], axis=-1)
-        start: list[Array] = [0.0] * model.channels
+    def _comb_drive(self, comb: Comb, a: Array, w: Vector, doppler: Array, key: Hashable) -> Vector:
+        xp, shares = self.xp, comb.weights / comb.weights.sum()
+        centre = self._per_frequency * bind_scalar(xp, comb.offset, self._t, (key, "offset")) - doppler
+        spacing = self._per_frequency * bind_scalar(xp, comb.scale, self._t, (key, "scale"))
+        # Only the product of a and w counts, so what the lines have in common is multiplied once.
+        alike = not self.line.foreign and not np.ptp(shares)
+        common = scale(a * (1 / len(shares)), w) if alike else w
 
         def add_line(row: Sequence[Array], drive: list[Array]) -> list[Array]:
             share, place = row
-            return add(drive, one_line(a * share, centre + spacing * place))
+            return add(drive, self._one_line(1.0 if alike else a * share, common, centre + spacing * place))
 
-        return fold(xp, add_line, rows, start)
+        return fold(xp, add_line, np.stack([shares, comb.detunings], axis=-1), [0.0] * self.line.saturation.channels)
 
     def _foreign_drive(self, a: Array, w: Vector, detuning: Array) -> list[Array]:
         transition = self.line.transition
