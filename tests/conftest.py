@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -16,6 +17,7 @@ from gpucool.cli import main
 from gpucool_backends import select
 from gpucool_backends.arrays import ArrayBackend
 from gpucool_backends.base import BackendError
+from gpucool_backends.primitives import Table
 from support import mockgpu
 
 settings.register_profile(
@@ -44,6 +46,9 @@ class StrictBackend(ArrayBackend):
 
 
 def _reset_mock(devices):
+    if _MOCK.dry:  # tables outlive a test, and their copies from a dry run hold nothing
+        for table in (x for x in gc.get_objects() if type(x) is Table):
+            table._copies.clear()
     _MOCK.reset(devices)
     _ATTEMPT.cache_clear()  # CuPy keeps its modules, so the next trial launch compiles nothing
 

@@ -115,7 +115,11 @@ def start(path, *options):
 
     before, deadline = stamp(), time.monotonic() + 120
     process = subprocess.Popen(
-        [*COMMAND, "--out", path, *options], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        [*COMMAND, "--out", path, *options],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job in the background ignores it
     )
     while stamp() in (before, None) and process.poll() is None and time.monotonic() < deadline:
         time.sleep(0.01)

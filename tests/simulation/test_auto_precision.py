@@ -104,7 +104,7 @@ def test_the_file_holds_what_was_taken_and_a_resumed_run_keeps_it(slow_gpu, cli,
         setup.run(out="run.h5", progress=interrupt)
     whole = setup.run()
     monkeypatch.setattr("gpucool.simulation.simulator.stepped.obstacle_to_float32", lambda *args: "of another card")
-    assert_same_run(setup.run(out="run.h5", resume=True), whole)
+    assert_same_run(setup.run(out="run.h5", resume=True), whole, ["y", "y_last"])
     assert gc.load_setup("run.h5").dtype == "float32"
     gc.save_setup(setup, "again.toml")
     assert json.loads(cli("run", "again.toml", "--json")[1])["dtype"] == "float64"

@@ -24,7 +24,7 @@ extern "C" __global__ void __launch_bounds__(${threads}) advance(
 
 #pragma unroll 1
     for (int index = first; index < last; ++index) {
-        const real* now = clock_table + (long long)index * ${clock_width};
+        [[maybe_unused]] const real* now = clock_table + (long long)index * ${clock_width};
 
         ${step}
 

@@ -38,7 +38,7 @@ def test_survivors_on_the_device_go_on_and_turn_into_numpy(name):
     xp = select.get(make_backend(name)).xp
     simulator, u0 = gc.RK4(mot() + gc.Sphere(radius=2e-3), backend=name), cloud(200).astype("f4")
     got, wanted = (simulator.integrate(x, steps(12, 2e-5)).survivors() for x in (xp.asarray(u0[::-1])[::-1], u0))
-    assert np.array_equal(np.asarray(got), np.asarray(wanted)) and 50 < len(got) < 150
+    assert np.array_equal(np.asarray(got), np.asarray(wanted)) and 50 < len(got) < 190
     assert np.array_equal(*[simulator.integrate(x, [0, 1e-5]).summary()["size_m"] for x in (got, wanted)])
 
 

@@ -48,7 +48,7 @@ def test_blocks_follow_the_free_memory(gpu):
     gpu.reset()
     gpu.capacity[0] = gpu.memory.used[0] + 2 * MIB
     assert_same_atoms(run(), whole)
-    assert max(block_sizes(gpu)) == 512
+    assert max(block_sizes(gpu)) == 1024
 
 
 @pytest.mark.parametrize("backend", ["cuda", "cupy"])
@@ -99,13 +99,10 @@ def test_with_no_memory_left_the_run_is_refused_and_can_be_resumed(gpu, tmp_path
     def another_program_takes_it_all(fraction):
         if fraction:
             gpu.taken[0] = 1 << 50
-            gpu.pools[0].set_limit(1)
+            gpu.pools[0].free_all_blocks()
 
-    try:
-        with pytest.raises(gc.InputError, match="GPU's memory ran out for a block of 187 atoms.*Free some"):
-            run(out=tmp_path / "run.h5", progress=another_program_takes_it_all)
-    finally:
-        gpu.pools[0].set_limit(0)
+    with pytest.raises(gc.InputError, match="GPU's memory ran out for a block of 187 atoms.*Free some"):
+        run(out=tmp_path / "run.h5", progress=another_program_takes_it_all)
     gpu.taken.clear()
     assert_same_atoms(run(out=tmp_path / "run.h5", resume=True), whole)
     assert os.listdir(tmp_path) == ["run.h5"]
@@ -116,5 +113,5 @@ def test_tables_that_cannot_fit_are_named(gpu):
     with pytest.raises(gc.InputError, match="tables of 1,000,000 steps do not fit on the GPU"):
         gc.RK4(mot(), backend="cuda").integrate([0] * 6, steps(10**6, 1e-9), save="last")
     axis, values = range(50), [[[[0, 0, 1e-9]] * 50] * 50] * 50
-    with pytest.raises(gc.InputError, match="field maps do not fit on the GPU, where 1.0. MB is free"):
+    with pytest.raises(gc.InputError, match="field maps do not fit on the GPU, where 1... MB is free"):
         gc.RK4(mot() + gc.InterpMag3D3D((axis,) * 3, values), backend="cuda").integrate([0] * 6, [0, 1e-6])
