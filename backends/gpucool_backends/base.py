@@ -76,6 +76,7 @@ class Kernel(ABC):
     """A step, ready to launch."""
 
     cost = 2000  # rough operations per element and step; sizes the first launch
+    records_in_place = False  # whether `launch` takes, as `records`, some columns of a wider array to record in
 
     def __init__(self, backend: "Backend", step: Step) -> None:
         self.backend, self.step = backend, step

@@ -1,11 +1,15 @@
 """How much memory a request may take, and the refusal of one that takes more."""
 
 import contextlib
+import math
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from .errors import TooLargeError
 
+_CACHE_LINE = 64
 _ALWAYS_FITS = 1 << 25  # below this, asking the system costs more than it is worth
 
 
@@ -53,3 +57,11 @@ def require(size: float, what: str, remedy: str) -> None:
 
 def refusal(size: float, free: float, what: str, remedy: str) -> TooLargeError:
     return TooLargeError(f"{what} needs {size_text(size)}, but {size_text(free)} is free. {remedy}")
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: str) -> np.ndarray:
+    """An array that starts on a cache line, so that a vector stored in it does not lie across two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)

@@ -21,17 +21,18 @@ def elements(sweep_launch):
 
 def run_dry(gpu):
     """From now on kernels do nothing, and the device reports that every atom still runs."""
-    counted = {}  # by host thread
+    counting = {}  # the last such launch of each host thread
 
     def on_launch(launch):
-        if launch.name == "count_running":
-            counted[launch.host_thread] = elements(launch)
+        if launch.name in ("count_running", "plain_sums"):  # the first term of each is the count
+            counting[launch.host_thread] = launch
 
     def answer(download):
-        if download.host_thread not in counted:
+        if download.host_thread not in counting:
             return None
-        sums = np.zeros(download.bytes // 8)
-        sums[0] = counted.pop(download.host_thread)
+        n, layers = _integers(counting.pop(download.host_thread), -4, -2)
+        sums = np.zeros((layers, download.bytes // 8 // layers))
+        sums[:, 0] = n
         return sums
 
     gpu.dry, gpu.on_launch, gpu.answer = True, on_launch, answer

@@ -23,7 +23,7 @@ from .target import Target
 _POINTER, _SIZE, _WORD = ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint32
 # As in step.ll and sweep.ll. A call through ctypes releases the GIL.
 _SIGNATURES = {
-    "advance": ctypes.CFUNCTYPE(None, *[_POINTER] * 3, _SIZE, *[_POINTER] * 4, *[_WORD] * 5),
+    "advance": ctypes.CFUNCTYPE(None, *[_POINTER] * 3, _SIZE, _SIZE, *[_POINTER] * 4, *[_WORD] * 5),
     "sweep": ctypes.CFUNCTYPE(None, _POINTER, _SIZE, _SIZE, _WORD, *[_POINTER] * 3),
 }
 _COMPILER = threading.Lock()
@@ -88,6 +88,8 @@ class _Compiled:
 
 
 class CpuKernel(Kernel):
+    records_in_place = True
+
     def __init__(self, backend: "CpuBackend", step: Step) -> None:
         super().__init__(backend, step)
         self.program = program = trace(step, backend.target)
@@ -98,16 +100,28 @@ class CpuKernel(Kernel):
         return self.program.clock_table(t), marks
 
     def launch(
-        self, schedule: Schedule, first: int, last: int, key: Key, reals: Array, words: Array
+        self, schedule: Schedule, first: int, last: int, key: Key, reals: Array, words: Array, records: Array = None
     ) -> tuple[Array, Array, Array]:
         reals = np.ascontiguousarray(reals, self.step.dtype)
         words = np.ascontiguousarray(words, np.uint32)
         code, n = self._code, reals.shape[1]
-        records = self._empty_records(schedule, first, last, n)
+        if records is None:
+            records, pitch = self._empty_records(schedule, first, last, n), n
+        else:
+            pitch = self._pitch_of(records, (schedule.records(first, last), self.step.recorded, n))
         batch = [array.ctypes.data for array in (reals, words, records)]
         clock = [array.ctypes.data for array in schedule.tables]
-        code.function(*batch, n, code.constants, *clock, code.tables, first, last, *key)
+        code.function(*batch, n, pitch, code.constants, *clock, code.tables, first, last, *key)
         return reals, words, records
+
+    def _pitch_of(self, records: np.ndarray, shape: tuple[int, int, int]) -> int:
+        _, row_stride, _ = records.strides
+        strides = (self.step.recorded * row_stride, row_stride, records.itemsize)
+        if (records.dtype, records.shape) != (self.step.dtype, shape) or (records.size and records.strides != strides):
+            raise ValueError(
+                f"records must be evenly spaced rows of shape {shape}; got {records.shape}, {records.strides}"
+            )
+        return row_stride // records.itemsize
 
 
 class CpuSweep(SweepKernel):

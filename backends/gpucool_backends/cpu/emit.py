@@ -1,7 +1,7 @@
 """Writes traced nodes as LLVM IR on explicit vectors. step.py and sweep.py put them into their frames."""
 
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from string import Template
 
@@ -134,8 +134,12 @@ class Emitter:
             return self.put(f"fcmp une {self.vector[REAL]} {value}, zeroinitializer")
         return value
 
-    def emit(self, nodes: list[Node]) -> None:
-        for node in interleaved([x for x in nodes if not x.host and x.op not in ("state", "carry")]):
+    def emit(self, nodes: list[Node], errands: Sequence[Callable[[], None]] = ()) -> None:
+        """`errands` write further instructions, which are spread evenly among the nodes."""
+        ordered = list(interleaved([x for x in nodes if not x.host and x.op not in ("state", "carry")]))
+        for i, node in enumerate(ordered):
+            for errand in errands[i * len(errands) // len(ordered) : (i + 1) * len(errands) // len(ordered)]:
+                errand()
             self.names[node.serial] = getattr(self, f"op_{node.op}", self.operation)(node)
 
     def operation(self, node: Node) -> str:

@@ -2,7 +2,7 @@
 ; step.py fills in the names in braces. A vector leaves as soon as all of its lanes have halted.
 
 define void @advance(
-    ptr noalias %reals, ptr noalias %words, ptr noalias %records, i64 %n,
+    ptr noalias %reals, ptr noalias %words, ptr noalias %records, i64 %n, i64 %record.pitch,
     ptr noalias readonly %constants, ptr noalias readonly %clock, ptr noalias readonly %marks,
     ptr noalias readonly %tables, i32 %first, i32 %last, i32 %key0, i32 %key1, i32 %key2) #0 {
 entry:
@@ -32,22 +32,22 @@ body:
   %index.wide = zext i32 %index to i64
   %now.offset = mul i64 %index.wide, ${clock_width}
   %now = getelementptr ${real}, ptr %clock, i64 %now.offset
+  %mark.at = getelementptr i32, ptr %marks, i32 %index
+  %mark = load i32, ptr %mark.at
+  %slot = sub i32 %mark, %first.mark
+  %slot.wide = zext i32 %slot to i64
+  %slot.size = mul i64 %record.pitch, ${recorded}
+  %slot.offset = mul i64 %slot.wide, %slot.size
+  %slot.at = getelementptr ${real}, ptr %records, i64 %slot.offset
   ${step}
   %still.running = and ${mask} %running, %new.clear
   %next.index = add i32 %index, 1
-  %mark.at = getelementptr i32, ptr %marks, i32 %index
-  %mark = load i32, ptr %mark.at
   %next.mark.at = getelementptr i32, ptr %marks, i32 %next.index
   %next.mark = load i32, ptr %next.mark.at
   %marked = icmp ne i32 %mark, %next.mark
   br i1 %marked, label %record, label %stepped
 
 record:
-  %slot = sub i32 %mark, %first.mark
-  %slot.wide = zext i32 %slot to i64
-  %slot.size = mul i64 %n, ${recorded}
-  %slot.offset = mul i64 %slot.wide, %slot.size
-  %slot.at = getelementptr ${real}, ptr %records, i64 %slot.offset
   ${record}
   br label %stepped
 

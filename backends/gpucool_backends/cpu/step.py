@@ -1,5 +1,7 @@
 """Writes a traced step as LLVM IR, inside step.ll."""
 
+import functools
+
 from ..trace.graph import BOOL, REAL, U32, Node
 from ..trace.program import Program
 from .emit import Emitter
@@ -17,25 +19,26 @@ class _StepEmitter(Emitter):
     def op_key(self, node: Node) -> str:
         return self.splat(U32, f"%key{node.attr}")
 
-    def place(self, state: Node, array: str = "") -> str:
-        """The address of this vector in a row of the state, or of an array laid out like it."""
-        array = array or ("%reals" if state.dtype == REAL else "%words")
-        offset = self.put(f"add i64 {self.put(f'mul i64 %n, {state.attr}')}, %base")
+    def address(self, state: Node, array: str, pitch: str) -> str:
+        """That of this vector in a state's row of an array."""
+        offset = self.put(f"add i64 {self.put(f'mul i64 {pitch}, {state.attr}')}, %base")
         return self.put(f"getelementptr {self.scalar[state.dtype]}, ptr {array}, i64 {offset}")
+
+    def place(self, state: Node) -> str:
+        return self.address(state, "%reals" if state.dtype == REAL else "%words", "%n")
 
     def load(self, state: Node) -> str:
         return self.masked("load", self.scalar[state.dtype], self.place(state), "%present")
 
-    def store(self, state: Node, value: str, array: str = "") -> None:
-        self.masked("store", self.scalar[state.dtype], self.place(state, array), "%present", value)
+    def store(self, state: Node, value: str) -> None:
+        self.masked("store", self.scalar[state.dtype], self.place(state), "%present", value)
 
     def record(self, state: Node, value: str) -> None:
-        self.store(state, value, "%slot.at")
-        # The next slot is far away. Unfetched, its stores would hold up every store of the next step.
-        ahead = self.put(f"getelementptr {self.real}, ptr {self.place(state, '%slot.at')}, i64 %slot.size")
-        for offset in range(0, self.lanes * (4 if self.single else 8) + 1, _CACHE_LINE):
-            line = self.put(f"getelementptr i8, ptr {ahead}, i64 {offset}")
-            self.call("void", "llvm.prefetch.p0", [("ptr", line), ("i32", "1"), ("i32", "3"), ("i32", "1")])
+        self.masked("store", self.real, self.address(state, "%slot.at", "%record.pitch"), "%present", value)
+
+    def prefetch(self, state: Node, offset: int) -> None:
+        line = self.put(f"getelementptr i8, ptr {self.address(state, '%slot.at', '%record.pitch')}, i64 {offset}")
+        self.call("void", "llvm.prefetch.p0", [("ptr", line), ("i32", "1"), ("i32", "3"), ("i32", "1")])
 
     def source(self) -> str:
         program, mask = self.program, self.vector[BOOL]
@@ -54,13 +57,17 @@ class _StepEmitter(Emitter):
             self.names[x.serial] = self.put(phi)
         text["state"] = self.flush()
 
-        self.emit(program.body(None))
+        # The slot to record in is far away. Its lines are fetched one by one during the step: all at once would stall.
+        recorded = program.reals[: program.step.recorded]
+        size = self.lanes * (4 if self.single else 8)
+        offsets = [*range(0, size, _CACHE_LINE), size - 1]
+        self.emit(program.body(None), [functools.partial(self.prefetch, x, at) for x in recorded for at in offsets])
         for i, (x, update) in enumerate(zip(states, updates, strict=True)):
             self.put(f"select {mask} %running, {self.typed(update)}, {self.typed(x)}", f"%new{i}")
         self.put(f"icmp eq {self.vector[U32]} %new{status}, zeroinitializer", "%new.clear")
         text["step"] = self.flush()
 
-        for i, x in enumerate(program.reals[: program.step.recorded]):
+        for i, x in enumerate(recorded):
             self.record(x, f"%new{i}")
         text["record"] = self.flush()
 

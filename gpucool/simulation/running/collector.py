@@ -43,7 +43,7 @@ class Collector:
         paths = result_arrays.trajectories(job.keep, len(job.saved))
         if on_device and (size := paths.nbytes + sum(x.nbytes for x in forms.values())) > backend.free_memory():
             raise memory.refusal(size, backend.free_memory(), "keeping the results on the GPU", "Pass a NumPy u0")
-        empty = backend.empty if on_device else np.empty
+        empty = backend.empty if on_device else memory.aligned_empty
         by_time = empty(paths.shape[::-1], paths.dtype)  # as they arrive
         if backend.xp is np:
             job.trajectories = by_time

@@ -84,13 +84,27 @@ class _Spell:
         found = Moments.from_sums(self.engine.plain_sums(n, **inputs), products_about).table
         self.moments.during(slot + skipped - self.job.first_measured, len(found)).table[...] = found
 
+    def _place_in_result(self, slot: int, times: int) -> Array:
+        assert self.job.trajectories is not None
+        return self.job.trajectories[slot : slot + times, :, self.block.start : self.block.start + self.kept]
+
+    def _records_are_trajectories(self) -> bool:
+        """Then a launch can record straight into the result, however long it is."""
+        job = self.job
+        in_place = job.trajectories is not None and self.engine.kernel.records_in_place and job.first_measured > 0
+        return (
+            in_place
+            and not self.engine.dynamics.layout.compensated
+            and self.kept == self.block.size == self.active.size
+        )
+
     def _keep(self, slot: int, records: Array) -> None:
-        times, start = records.shape[0], self.block.start
+        times = records.shape[0]
         if self.job.trajectories is None:
             states = self.backend.empty((times, 6, self.kept), "float64")
             self.pieces.append(Piece(slot, states))
         else:
-            states = self.job.trajectories[slot : slot + times, :, start : start + self.kept]
+            states = self._place_in_result(slot, times)
         packed = self.active.size < self.block.size
         if packed:
             self.backend.fill_with_nan(states)
@@ -115,11 +129,15 @@ class _Spell:
         job, engine, n, first = self.job, self.engine, self.active.size, self.step
         slot, packing = job.slots_done(first), self._next_packing()
         steps = max(int(LAUNCH_SECONDS * engine.speed / max(n, self.backend.width)), 1)
-        slots = max(min(self.budget // max(n, self.kept), LARGEST_PIECE // max(self.kept, 1)), 1)
-        self.step = min(first + steps, packing, int(job.saved[min(slot + slots, len(job.saved)) - 1]))
+        self.step, in_place = min(first + steps, packing, job.steps), {}
+        if self._records_are_trajectories():
+            in_place["records"] = self._place_in_result(slot, job.slots_done(self.step) - slot)
+        else:
+            slots = max(min(self.budget // max(n, self.kept), LARGEST_PIECE // max(self.kept, 1)), 1)
+            self.step = min(self.step, int(job.saved[min(slot + slots, len(job.saved)) - 1]))
 
         began = time.perf_counter()
-        reals, words, records = engine.kernel.launch(job.schedule, first, self.step, job.key, *self.active)
+        reals, words, records = engine.kernel.launch(job.schedule, first, self.step, job.key, *self.active, **in_place)
         self.active = Batch(reals, words)
         self.running = self._count_running()
         seconds = max(time.perf_counter() - began, 1e-6)
@@ -129,7 +147,7 @@ class _Spell:
 
         if records.shape[0]:
             self._measure(slot, records)
-            if self.kept:
+            if self.kept and (self.running < n or not in_place):  # in place, only stopped atoms need blanking
                 self._keep(slot, records)
         if self.step == packing < job.steps and 0 < self.running <= (1 - _WORTH_PACKING) * n:
             self.active, halted = self.backend.partition(self.active)
