@@ -33,12 +33,13 @@ def step_source(program: Program) -> str:
     emitter.assign(states, updates)
     changed = [x for x, new in zip(states, updates, strict=True) if x is not new]
     always = [program.words[0], *program.reals[: program.step.recorded]]  # the frame itself reads these
+    recording = [f"*record = r{i}; record += n;" for i in range(program.step.recorded)]
     loaded = [x for x in states if x.serial in emitter.used | {x.serial for x in always}]
     return emitter.fill(
         "step.cu",
         clock_width=program.clock_width,
         load=indented([f"{TYPES[x.dtype]} {emitter.value(x)} = {_place(x)};" for x in loaded], 1),
         step=indented(emitter.lines, 2),
-        record=indented([f"*record = r{i}; record += n;" for i in range(program.step.recorded)], 3),
+        record=indented(recording or ["(void)record;"], 3),
         store=indented([f"{_place(x)} = {emitter.value(x)};" for x in changed], 1),
     )
