@@ -83,7 +83,7 @@ def page():
     lines = [
         "# API reference",
         "",
-        "Everything here but the base classes is at the top level: `import gpucool as gc`.",
+        "Everything here is at the top level, `import gpucool as gc`, but for some base classes.",
         "",
     ]
     left = sorted(listed, key=lambda x: (len(getattr(x, "__mro__", ())), x.__name__))

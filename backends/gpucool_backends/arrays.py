@@ -72,8 +72,8 @@ class ArraySweep(SweepKernel):
 
     def _run(self, n: int, layers: int, room: int, arrays: dict[str, Any]) -> np.ndarray:
         xp = self.xp
-        inputs = {name: self._input(operand, arrays[name], n) for name, operand in self.sweep.inputs.items()}
-        with np.errstate(all="ignore"):  # both sides of a `where` are evaluated
+        with np.errstate(all="ignore"):  # both sides of a `where` are evaluated, and unused places hold anything
+            inputs = {name: self._input(operand, arrays[name], n) for name, operand in self.sweep.inputs.items()}
             found = self.sweep.function(xp, xp.arange(n, dtype=xp.uint32, device=self.backend.device), **inputs)
             if isinstance(found, Stored):
                 self._store(found, n, room, arrays)

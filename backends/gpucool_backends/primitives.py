@@ -114,6 +114,35 @@ def fold(
 
 
 @_primitive
+def repeat(xp: Namespace, body: Callable[[list[Array]], list[Array]], limit: int, carry: list[Array]) -> list[Array]:
+    """`carry = body(carry)` for the elements whose first carry is below 1, while any is; at most `limit` times."""
+    for _ in range(limit):
+        unfinished = carry[0] < 1
+        if not xp.any(unfinished):
+            break
+        carry = [xp.where(unfinished, broadcast(xp, x, old), old) for x, old in zip(body(carry), carry, strict=True)]
+    return carry
+
+
+def where_rare(
+    xp: Namespace,
+    condition: Array,
+    function: Callable[[list[Array]], list[Array]],
+    inputs: Sequence[Array],
+    otherwise: Sequence[Array],
+) -> list[Array]:
+    """`where(condition, function(inputs), otherwise)`, skipping what depends on the inputs if no element needs it."""
+    like = inputs[0]
+
+    def body(carry: list[Array]) -> list[Array]:
+        given = carry[1 : 1 + len(inputs)]
+        return [1.0, *given, *function(given)]
+
+    done = xp.where(condition, xp.zeros_like(like), 1.0)
+    return repeat(xp, body, 1, [done, *inputs, *[broadcast(xp, x, like) for x in otherwise]])[1 + len(inputs) :]
+
+
+@_primitive
 def lookup(xp: Namespace, table: Table, row: Array, rows: int, like: Array) -> list[Array]:
     """The numbers of `rows` rows, from the int32 index `row` on. The caller keeps them in range."""
     flat = table.on(xp, like.dtype, like.device)

@@ -103,11 +103,18 @@ def scan(
 
 
 @app.command()
-def check(setup: Source, atoms: Atoms = None, backend: Backend = None, dtype: Dtype = None, values: Set = None) -> None:
+def check(
+    setup: Source,
+    atoms: Atoms = None,
+    backend: Backend = None,
+    dtype: Dtype = None,
+    values: Set = None,
+    time: Annotated[str | None, _option('When, as in "5 ms". By default, at the start.')] = None,
+) -> None:
     """Print a setup's saturations, field, frequencies, safe step and cost."""
     from . import checking, running
 
-    checking.report(running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype))
+    checking.report(running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype), time)
 
 
 @app.command()

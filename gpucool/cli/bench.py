@@ -17,6 +17,7 @@ _COLUMNS = "backend", "dtype", "setup", "atoms", "steps", "seconds", "million at
 _MOST_ATOMS = {"cuda": 1_000_000, "cupy": 250_000, "cpu": 100_000, "numpy": 4096}
 _FEWEST = 10  # atoms and steps
 _GROWTH = 8
+_ENOUGH = 10_000  # atom-steps; fewer only time the call itself
 
 
 class _Case(NamedTuple):
@@ -50,8 +51,8 @@ def _timed(case: _Case, seconds: float) -> _Timing:
         result.summary()
         return _Timing(atoms, steps, time.perf_counter() - began, result._info.atom_steps)
 
-    deadline = time.perf_counter() + seconds
     run(_FEWEST, _FEWEST)  # compiles
+    deadline = time.perf_counter() + seconds
     last = run(_FEWEST, _FEWEST)
     while (last.atoms, last.steps) != (most_atoms, most_steps):
         growth = min((deadline - time.perf_counter()) / last.seconds, _GROWTH)
@@ -88,11 +89,18 @@ def measure(seconds: float) -> bool:
     healthy = True
     for done, case in enumerate(cases):
         difference = gap(case.example, case.backend, case.dtype)
-        found = _timed(case, (deadline - time.perf_counter()) / (len(cases) - done))
+        # Slow compiling may overrun the time, but leaves no row without its share.
+        left = (deadline - time.perf_counter()) / (len(cases) - done)
+        found = _timed(case, max(left, seconds / len(cases) / 2))
         agrees = difference <= TOLERANCES[case.dtype]
         healthy &= agrees
         speed = found.atom_steps / found.seconds / 1e6
         verdict = f"{difference:.0e}{'' if agrees else ': WRONG'}"
-        _row(*case, f"{found.atoms:,}", f"{found.steps:,}", f"{found.seconds:.3g}", f"{speed:.4g}", verdict)
-    say("", "Each time is that of a whole call and its summary, without compiling. Stopped atoms take no steps.")
+        shown = f"{speed:.4g}" if found.atoms * found.steps >= _ENOUGH else "too short a run"
+        _row(*case, f"{found.atoms:,}", f"{found.steps:,}", f"{found.seconds:.3g}", shown, verdict)
+    say(
+        "",
+        "Each time is that of a whole call and its summary, without compiling. Stopped atoms take no steps.",
+        "The difference is that of the last states after 0.3 ms, with the same noise and the same table of the magnets.",
+    )
     return healthy

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from ..environment.waveforms import Waveform, extremes
+from ..io import units
 from ..io.setups.document import Document
 from ..io.setups.setup import Setup, from_document
 from ..physics.constants import K_B
 from ..simulation import result_arrays
-from ..simulation.analysis import Centre, linearize
+from ..simulation.centre import Centre, linearize
 from ..simulation.collection import LASER
 from ..simulation.couplings import Comb
-from ..simulation.dynamics import step_limits
+from ..simulation.dynamics import step_limits, validity
+from ..simulation.dynamics.model import Model
+from ..simulation.dynamics.time_grid import TimeGrid, steps_taken
 from ..simulation.running.request import SAMPLE, Ensemble
+from ..simulation.simulator import step_check
 from ..utils.errors import warn
 from ..utils.memory import size_text
 from .terminal import amounts, say, table
@@ -67,7 +71,7 @@ def _modes(matrix: np.ndarray) -> tuple[np.ndarray, list[str]]:
 def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
     yield (
         "centre",
-        f"{amounts(centre.position.round(9) + 0, 'm')} ({'the zero of B' if centre.at_zero else 'the origin'})",
+        f"{amounts(centre.position.round(9) + 0, 'm')} ({centre.what})",
     )
     yield "field there", _numbers((1e4 * centre.field).round(6) + 0, "G")
     gradient = (100 * centre.gradient).round(6) + 0
@@ -83,7 +87,7 @@ def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
     yield "trap frequency", f"{', '.join(frequencies)}, along {', '.join(names)}"
     spring, names = _modes(centre.light_stiffness)
     wrong = [name for name, x in zip(names, spring, strict=True) if x < -1e-3 * np.abs(spring).max()]
-    if wrong and centre.at_zero:
+    if wrong and centre.in_balance:
         warn(
             f"the light is anti-trapping along {', '.join(wrong)}. Swap R and L on those beams, or check the "
             "signs of the detuning and of the field's slope"
@@ -97,11 +101,16 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
     model, method = engine.dynamics.model, engine.dynamics.method
     if len(t) < 2:
         return
-    limit = simulator._step_limit(setup.source, t[0], t[-1] - t[0])
+    safe, sample = simulator._automatic_step(setup.source, t[0], t[-1] - t[0]), ensemble.sample(0, model.mass)
+    fine = steps_taken(model, method, TimeGrid(t, np.zeros(0, int))).t
     yield "step", f"{np.diff(t).max():.3g} s, {len(t) - 1:,} times, with {setup.method}"
-    yield "safe step", f"{step_limits.safe_step(limit, t[-1] - t[0]):g} s, set by how fast {limit.reason}"
-    sample = ensemble.sample(0, model.mass)
-    fine, _ = step_limits.checked_steps(model, method, sample, t, np.zeros(0, int))
+    pilot = step_check.Pilot(setup.config, method, sample)
+    measured = pilot.measure(t)
+    yield "its error", measured.describe() if measured else "not measured, as the run has too many steps"
+    yield "safe step", f"{safe.step:g} s, set by {safe.reason}"
+    validity.check_recoil(model, method)
+    if step_limits.check_step(model, method, sample, fine) and measured:
+        pilot.warn_if_too_long(t, measured)
     # A trial of the first steps, with enough atoms to fill the hardware.
     atoms = min(ensemble.atoms, 1 << 18 if engine.backend.on_gpu else SAMPLE)
     share = min(1, _TRIAL_STEPS * max(engine.backend.rate / 1e9, 0.05) / max(atoms, 32) / len(fine))
@@ -122,11 +131,16 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
     yield "memory needed", f"about {size_text(size)}"
 
 
-def report(document: Document) -> None:
+def report(document: Document, time: str | None) -> None:
     setup = from_document(document)
     config = setup.config
     rows = [("atom", f"{config.atom.name}, {config.atom.mass_au:.6g} u; saturation model {config.saturation}")]
-    rows += [*_beams(config), *_centre(linearize(config, setup.start))]
+    when = setup.start if time is None else units.quantity(time, "s", where="--time")
+    atoms = np.zeros((0, 6)) if setup.source is None else Ensemble.of(setup.source, config).sample(0, config.atom.mass)
+    rows += _beams(config)
+    if time is not None or any(Model(config, tabulate=False).waveforms()):
+        rows.append(("time", f"{amounts([when], 's')}, for the centre below; --time takes another"))
+    rows += _centre(linearize(config, when, [atoms[:, :3].mean(axis=0)] if len(atoms) else []))
     if setup.source is not None and (setup.duration or setup.times is not None):
         rows += _cost(setup)
     else:

@@ -63,10 +63,19 @@ def _save(figure: Any, picture: Path, force: bool) -> None:
     save_figure(figure, picture, force)
 
 
+def _temperature_rows(name: str, figures: dict[str, Any], whose: str) -> list[tuple[str, str]]:
+    value, error, bulk = (figures[key] for key in ("temperature_K", "temperature_error_K", "bulk_temperature_K"))
+    rows = [(name, f"{amounts(value, 'K', error)} (x, y, z{whose})")]
+    if most := [f"{amounts([x], 'K')} along {axis}" for axis, x in zip("xyz", bulk, strict=True) if x is not None]:
+        rows.append(("", f"a few outliers set that: most of these atoms are at {', '.join(most)}"))
+    return rows
+
+
 def _print_summary(summary: dict[str, Any]) -> None:
+    outside = f", {summary['started_outside']:,} of them at the start" * bool(summary["started_outside"])
     rows = [
-        ("atoms", f"{summary['atoms']:,} ({summary['stopped']:,} stopped)"),
-        ("temperature", f"{amounts(summary['temperature_K'], 'K')} (x, y, z, of the running atoms)"),
+        ("atoms", f"{summary['atoms']:,} ({summary['stopped']:,} stopped{outside})"),
+        *_temperature_rows("temperature", summary, ", of the running atoms"),
         ("cloud size", f"{amounts(summary['size_m'], 'm')} (rms)"),
         ("cloud centre", amounts(summary["position_m"], "m")),
     ]
@@ -74,7 +83,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
         text = f"{found['atoms']:,} atoms, {100 * found['fraction']:.3g} +- {100 * found['fraction_error']:.2g} %"
         if "flux_per_s" in found:
             text += f"; flux {found['flux_per_s']:.3g} +- {found['flux_error_per_s']:.2g} atoms/s"
+            text += ", or more: the source's cuts or the run's end leave some out" * found["flux_is_lower_bound"]
         rows.append((tag, text))
+        if found["atoms"] > 1 and None not in found["temperature_K"]:
+            rows += _temperature_rows("  their temperature", found, "")
     rows += [("field table", f"{tag}: within {x:.1e} of its peak") for tag, x in summary["table_errors"].items()]
     rows += [
         ("backend", f"{summary['backend']} ({summary['method']}, {summary['dtype']})"),
@@ -157,6 +169,12 @@ def scan(
         files.check_writable(out, force)
     with _cluster(scheduler) as client:
         found = scans.scan(document, vary, executor=client, progress=True, threads=threads)
+    for name in (x for x in found.columns if x.startswith("bulk_temperature_")):
+        if points := np.isfinite(found[name]).sum():
+            say(
+                f"note: at {points} of the points a few outliers set {name.removeprefix('bulk_')}; see {name}",
+                error=True,
+            )
     if out is None:
         say(*found._csv().split("\n")[:-1])
     else:

@@ -21,12 +21,15 @@ def table(rows: Iterable[Sequence[str]]) -> None:
     say(*["  ".join([*map(str.ljust, row[:-1], widths), row[-1]]).rstrip() for row in cells])
 
 
-def amounts(values: Iterable[float | None], unit: str) -> str:
-    """Numbers with the prefix that suits the largest."""
+def amounts(values: Iterable[float | None], unit: str, errors: Sequence[float | None] = ()) -> str:
+    """Numbers, with their errors if all have one, and the prefix that suits the largest."""
     numbers = list(values)
     if any(x is None for x in numbers):
         return "none"
     largest = max(abs(x or 0) for x in numbers)
     prefixes = ((1.0, ""), (1e3, "m"), (1e6, "u"), (1e9, "n"))
     factor, prefix = next((x for x in prefixes if largest * x[0] >= 0.1), prefixes[0])
-    return f"{', '.join(f'{(x or 0) * factor:.4g}' for x in numbers)} {prefix}{unit}"
+    texts = [f"{(x or 0) * factor:.4g}" for x in numbers]
+    if errors and None not in errors:
+        texts = [f"{text} +- {float(f'{(x or 0) * factor:.2g}'):g}" for text, x in zip(texts, errors, strict=True)]
+    return f"{', '.join(texts)} {prefix}{unit}"

@@ -21,6 +21,8 @@ _SHAPES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "triangle": lambda turns: 1 - 4 * np.abs((turns + 0.25) % 1 - 0.5),
     "sawtooth": lambda turns: 2 * ((turns + 0.5) % 1) - 1,
 }
+_SHARP = 0.01  # of a ramp's range
+_STEEP = 0.5  # the most by which the logarithm of an exponential ramp may change in a step
 
 
 class Waveform(ABC):
@@ -38,9 +40,13 @@ class Waveform(ABC):
         """One component of a vector's waveform; a plain number if it never changes."""
         raise NotImplementedError
 
-    @abstractmethod
     def _longest_step(self) -> float:
-        """The longest time step that still follows it."""
+        """The longest time step that still follows it, once steps end at its edges."""
+        return math.inf
+
+    def _edges(self, start: float, end: float, step: float) -> np.ndarray:
+        """The times at which a step of this length should end: jumps and sharp corners. Some may lie outside."""
+        return np.zeros(0)
 
     def __deepcopy__(self, memo: object) -> "Waveform":
         return self
@@ -102,16 +108,21 @@ class Ramp(Waveform):
         column = self.values[:, axis]
         return Ramp(self.times, column, self.kind) if np.ptp(column) else float(column[0])
 
-    def _longest_step(self) -> float:
-        # A lone fast edge is a switch, and does no harm; a pulse that fits inside a step is missed.
-        changes = self.times[1:][np.diff(self.values) != 0]
-        return float(np.diff(changes).min(initial=math.inf)) if self.kind == "step" else self._shortest_pulse()
-
-    def _shortest_pulse(self) -> float:
-        slopes = np.sign(np.diff(self.values))
-        moving = np.flatnonzero(slopes)
-        turns = np.flatnonzero(np.diff(slopes[moving]))
-        return float((self.times[moving[turns + 1] + 1] - self.times[moving[turns]]).min(initial=math.inf) / 2)
+    def _edges(self, start: float, end: float, step: float) -> np.ndarray:
+        if self.values.ndim == 2:
+            return np.concatenate([Ramp(self.times, x, self.kind)._edges(start, end, step) for x in self.values.T])
+        if self.kind == "step":
+            return self.times[1:][np.diff(self.values) != 0]
+        curved = self.kind == "exponential" and self.values[0] != 0
+        straight = np.log(self.values / self.values[0]) if curved else self.values
+        lengths, rises = np.diff(self.times), np.diff(straight)
+        # How far a step across each keyframe strays from a straight line. The keyframes of a smooth curve hardly do.
+        across = np.minimum(np.maximum(np.append(lengths, math.inf), np.append(math.inf, lengths)), step)
+        strays = np.abs(np.diff(rises / lengths, prepend=0, append=0)) * across
+        edges = [self.times[strays > _SHARP * np.ptp(straight)]]
+        for i in np.flatnonzero(np.abs(rises) * across[1:] / lengths > _STEEP) if curved else ():
+            edges.append(np.linspace(self.times[i], self.times[i + 1], math.ceil(abs(rises[i]) / _STEEP) + 1))
+        return np.concatenate(edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +174,15 @@ class Modulation(Waveform):
         return Modulation(mean, amplitude, self.frequency, self.shape, self.phase) if amplitude else mean
 
     def _longest_step(self) -> float:
-        return min([0.125 / self.frequency, *[ramp._longest_step() for ramp in self._ramps()]])
+        return 0.125 / self.frequency
+
+    def _edges(self, start: float, end: float, step: float) -> np.ndarray:
+        edges = [np.zeros(0), *[ramp._edges(start, end, step) for ramp in self._ramps()]]
+        if self.shape == "sawtooth" and step * self.frequency <= 1:  # a longer step is warned of
+            offset = 0.5 - self.phase / (2 * np.pi)
+            turns = np.arange(math.floor(start * self.frequency - offset), math.ceil(end * self.frequency - offset) + 1)
+            edges.append((turns + offset) / self.frequency)
+        return np.concatenate(edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +202,9 @@ class WeightedSum(Waveform):
 
     def _longest_step(self) -> float:
         return min(term._longest_step() for term in self.terms)
+
+    def _edges(self, start: float, end: float, step: float) -> np.ndarray:
+        return np.concatenate([term._edges(start, end, step) for term in self.terms])
 
 
 def transformed(vector: Any, rotation: np.ndarray, shift: np.ndarray) -> list[Any]:

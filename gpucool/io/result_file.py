@@ -13,22 +13,26 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..environment.params import Described
 from ..simulation import result_arrays
 from ..simulation.result import RunInfo, temperature
 from ..simulation.result_arrays import STATISTICS, Form
+from ..simulation.sources import Source
 from ..utils import memory
 from ..utils.errors import InputError, warn
 from . import files
 from .hdf5 import writing
 from .npz import Arrays
 from .setups.document import Document, parse
+from .setups.objects import read_object
+from .setups.values import Section
 
-FORMAT, VERSION = "gpucool result", 1
-_COUNTERS = ("atom_steps", "seconds")
+FORMAT, VERSION = "gpucool result", 2
+_COUNTERS = ("atom_steps", "seconds", "started_outside", "earlier_numbers")  # format 1 has the first two
 
 
-def datasets(info: RunInfo, kept: int, times: int) -> dict[str, Form]:
-    return {
+def datasets(info: RunInfo, kept: int, times: int, version: int = VERSION) -> dict[str, Form]:
+    forms = {
         "t": Form((times,), "float64", "s"),
         "y": result_arrays.trajectories(kept, times),
         **result_arrays.per_atom(math.prod(info.shape), len(info.tags)),
@@ -36,8 +40,11 @@ def datasets(info: RunInfo, kept: int, times: int) -> dict[str, Form]:
         "temperature": Form((times, 3), "float64", "K"),
         "atom_steps": Form((), "int64", "1"),
         "seconds": Form((), "float64", "s"),
+        "started_outside": Form((), "int64", "1"),
+        "earlier_numbers": Form((len(info.tags),), "int64", "1"),
         "complete": Form((), "int8", "1"),
     }
+    return {name: form for name, form in forms.items() if version > 1 or name not in _COUNTERS[2:]}
 
 
 @dataclasses.dataclass
@@ -46,6 +53,12 @@ class Origin:
 
     document: Document
     code: list[str]
+
+    def source(self) -> Source | None:
+        """None for plain states, and for a kind that this process does not know."""
+        table = Section(self.document.data, f"{self.document.name}: ").child("source")
+        cls = Described._registry["source"].get(table.data.get("type", ""))
+        return cls and read_object(table, cls)
 
     def write(self, file: Any) -> None:
         def store(number: int, arrays: Arrays) -> str:
@@ -103,8 +116,10 @@ def complete(file: Any, statistics: Mapping[str, np.ndarray], info: RunInfo) -> 
     for name in STATISTICS:
         file[name][...] = statistics[name]
     file["temperature"][...] = temperature(statistics["cov"], info.mass)
-    for name in _COUNTERS:
-        file[name][()] = getattr(info, name)
+    counters = {name: getattr(info, name) for name in _COUNTERS} | {"earlier_numbers": info.earlier_numbers or -1}
+    for name, value in counters.items():
+        if name in file:
+            file[name][()] = value
     file["complete"][()] = 1
 
 
@@ -133,9 +148,21 @@ def reading(path: Any, finished: bool = True) -> Iterator[tuple[Any, contextlib.
 
 
 def read_info(file: Any) -> RunInfo:
-    info = RunInfo(**json.loads(file["info"].asstr()[()]), **{name: file[name][()].item() for name in _COUNTERS})
-    info.shape = tuple(info.shape)
+    counters = {name: file[name][()].tolist() for name in _COUNTERS if name in file}
+    info = RunInfo(**json.loads(file["info"].asstr()[()]), **counters)
+    info.shape, info.earlier_noise = tuple(info.shape), [(seed, call) for seed, call in info.earlier_noise]
+    info.earlier_numbers = [] if -1 in info.earlier_numbers else info.earlier_numbers
     return info
+
+
+def stored_step(path: Any) -> float | None:
+    """That of the run, finished or not, in a results file, if there is one."""
+    for name in (f"{path}.partial", path):
+        if os.path.isfile(name):
+            with reading(name, finished=False) as (file, _):
+                run = Section(parse(file["setup"].asstr()[()]), f"{name}: ").child("run")
+                return run.value("step", "s")
+    return None
 
 
 def stored_document(path: Path) -> Document:

@@ -26,7 +26,8 @@ def origin_of_run(request: Request, info: RunInfo) -> Origin:
     source: Any = ensemble.source
     if source is None and ensemble.is_intact():
         source = ensemble.states.reshape(*ensemble.shape, 6)  # type: ignore[union-attr]
-        source = Survivors(source, info.launched, info.flux) if info.launched != ensemble.atoms or info.flux else source
+        if info.launched != ensemble.atoms or info.flux or ensemble.history:
+            source = Survivors(source, info.launched, info.flux, _history=ensemble.history)
     elif source is None:
         code.append("u0 was changed after the run")
     if info.method not in METHODS:
@@ -68,7 +69,7 @@ def load_result(path: Any) -> Result:
     """The result in an HDF5 file. Large trajectories stay on disk until `y` is used."""
     with reading(path) as (file, stack):
         info, y = read_info(file), file["y"]
-        for name, (shape, _, _) in datasets(info, y.shape[0], file["t"].shape[0]).items():
+        for name, (shape, _, _) in datasets(info, y.shape[0], file["t"].shape[0], file.attrs["format_version"]).items():
             if file[name].shape != shape:
                 raise ValueError(f"{name} has shape {file[name].shape}, not {shape}")
         names = ("t", *PER_ATOM, *STATISTICS)

@@ -24,7 +24,7 @@ from ..simulation.running.job import Job
 from ..simulation.running.request import Request
 from ..simulation.simulator.simbase import get_force_vec
 from ..utils import checks
-from ..utils.errors import InputError
+from ..utils.errors import InputError, warn
 from . import files, result_file
 from .hdf5 import writing
 from .npz import Arrays, read_npz, write_npz
@@ -32,7 +32,7 @@ from .result_file import Origin
 from .results import load_result, origin_of_run
 from .setups.setup import from_document, to_document
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 
 
 def _behaviour(request: Request, info: RunInfo) -> np.ndarray:
@@ -62,6 +62,7 @@ class RunFile:
             raise files.ExistingFileError(
                 f"{self.checkpoint} holds an unfinished run; use --resume to go on with it, or --force to start again"
             )
+        self.cut_at_edges = not self.saved or bool(self.saved.get("cut_at_edges", False))  # format 1 has none
         self.earlier_info: RunInfo | None = None
         if self.earlier:
             with result_file.reading(self.earlier, finished=False) as (file, _):
@@ -70,8 +71,8 @@ class RunFile:
     def _read_checkpoint(self) -> Arrays:
         try:
             saved = read_npz(self.checkpoint)
-            if (version := int(saved.get("format_version", 0))) != CHECKPOINT_VERSION:
-                raise InputError(f"this gpucool reads checkpoints of format {CHECKPOINT_VERSION}; got {version}")
+            if (version := int(saved.get("format_version", 0))) not in range(1, CHECKPOINT_VERSION + 1):
+                raise InputError(f"this gpucool reads checkpoints up to format {CHECKPOINT_VERSION}; got {version}")
         except InputError as error:
             raise InputError(f"{self.checkpoint}: {error}") from None
         return saved
@@ -104,6 +105,11 @@ class RunFile:
             self.checkpoint.unlink(missing_ok=True)
             with files.atomic(self.partial, force=True) as scratch:
                 result_file.create(scratch, info, request.t[request.saved], job.keep, origin)
+        if not self.cut_at_edges and (changed := job.engine.dynamics.corrected_since_format_1(request.t)):
+            warn(
+                f"{self.path} was begun by an earlier release, whose {changed} has since been corrected, so part "
+                "of this run keeps that fault. Start again with --force for a corrected result"
+            )
         behaviour = _behaviour(request, info) if origin.code else np.zeros(0)
         return _Streamed(job, block_size, u0, self, info, behaviour)
 
@@ -153,6 +159,9 @@ class _Streamed(Collector):
     def __exit__(self, *error: object) -> None:
         self._stack.close()
 
+    def _add_totals(self, report: Report) -> None:
+        """The result is read back from the file."""
+
     def _fetched(self, array: Array) -> np.ndarray:
         if isinstance(array, np.ndarray):
             return array
@@ -184,6 +193,9 @@ class _Streamed(Collector):
         arrays = {
             "format_version": CHECKPOINT_VERSION,
             "force": self.place.force,
+            "cut_at_edges": self.place.cut_at_edges,
+            "outside": self.outside,
+            "earlier": self.earlier,
             "seconds": now - self._began,
             "progress": json.dumps([self.block_size, self.merged, self.work, blocks]),
             "moments": self.moments.table,
@@ -191,6 +203,9 @@ class _Streamed(Collector):
         }
         for block in self.open.values():
             arrays[f"{block.start}-moments"] = block.moments.table  # type: ignore[union-attr]
+            arrays[f"{block.start}-outside"] = block.outside
+            if block.earlier is not None:
+                arrays[f"{block.start}-earlier"] = block.earlier
             for i, (reals, words) in enumerate(block.batches):
                 arrays |= {
                     f"{block.start}-{i}-reals": to_host(reals),
@@ -203,10 +218,12 @@ class _Streamed(Collector):
     def _restore(self, saved: Arrays) -> None:
         self.block_size, self.merged, self.work, blocks = json.loads(str(saved["progress"]))
         self.moments = Moments(saved["moments"])
+        self.outside, self.earlier = int(saved.get("outside", 0)), saved.get("earlier", self.earlier)
         for start, stop, step, work, finished, count in blocks:
             batches = [Batch(saved[f"{start}-{i}-reals"], saved[f"{start}-{i}-words"]) for i in range(count)]
             moments = Moments(saved[f"{start}-moments"])
             block = Block(start, stop, step=step, moments=moments, finished=finished, work=work)
+            block.outside, block.earlier = int(saved.get(f"{start}-outside", 0)), saved.get(f"{start}-earlier")
             self.open[start] = block.with_batches(batches)
 
     def result(self, request: Request, info: RunInfo) -> Result:

@@ -5,6 +5,7 @@ import dataclasses
 import io
 import itertools
 import math
+import re
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -20,13 +21,26 @@ from . import files, units
 from .setups.document import Document
 from .setups.setup import Setup, from_document, read_document
 
+_OF_A_TAG = ("fraction", "fraction_error", "flux_per_s", "flux_error_per_s")
+_HEAT = ("temperature_K", "temperature_error_K", "bulk_temperature_K")
+
+
+def _by_axis(name: str, values: list[float | None], suffix: str = "") -> dict[str, float | None]:
+    quantity, unit = re.fullmatch(r"(.*?)_(K|m|m_per_s)", name).groups()  # type: ignore[union-attr]
+    return {f"{quantity}_{axis}_{unit}{suffix}": x for axis, x in zip("xyz", values, strict=True)}
+
 
 def _columns(summary: dict[str, Any]) -> dict[str, float]:
-    row = {"atoms": summary["atoms"], "stopped": summary["stopped"]}
-    for tag, figures in summary["tags"].items():
-        row |= {f"{name}:{tag}": x for name, x in figures.items() if name != "atoms"}
-    for name in ("temperature_K", "size_m", "position_m", "velocity_m_per_s"):
-        row |= {name.replace("_", f"_{axis}_", 1): x for axis, x in zip("xyz", summary[name], strict=True)}
+    row, tags = {"atoms": summary["atoms"], "stopped": summary["stopped"]}, summary["tags"]
+    for tag, figures in tags.items():
+        row |= {f"{name}:{tag}": figures[name] for name in _OF_A_TAG if name in figures}
+    for name in ("temperature_K", "size_m", "position_m", "velocity_m_per_s", *_HEAT):
+        row |= _by_axis(name, summary[name])
+    for tag, figures in tags.items():
+        for name in _HEAT:
+            row |= _by_axis(name, figures[name], f":{tag}")
+        if "flux_is_lower_bound" in figures:
+            row[f"flux_is_lower_bound:{tag}"] = int(figures["flux_is_lower_bound"])
     return {name: math.nan if x is None else x for name, x in row.items()}
 
 
@@ -53,7 +67,8 @@ class Scan:
         axes: for each key, its values; `units` has the unit in which they were given.
         columns: the names: "atoms", "stopped", "fraction:TAG", "fraction_error:TAG", "flux_per_s:TAG",
             "flux_error_per_s:TAG", "temperature_x_K", "size_x_m", "position_x_m", "velocity_x_m_per_s"
-            (and y, z), and those of `measure`.
+            (and y, z), and those of `measure`. Also "temperature_error_x_K", and "bulk_temperature_x_K", which
+            is NaN unless a few outliers set the temperature; those three with ":TAG"; and "flux_is_lower_bound:TAG".
         seed: the one that all points share.
     """
 
@@ -67,7 +82,7 @@ class Scan:
     def __getitem__(self, name: str) -> np.ndarray:
         checks.choice("column", name, self.columns)
         # A tag that the run itself gives is listed only where some atom has it.
-        values = [row.get(name, 0.0 if ":" in name else math.nan) for row in self._rows]
+        values = [row.get(name, 0.0 if name.startswith(("fraction", "flux")) else math.nan) for row in self._rows]
         return np.reshape(values, [len(x) for x in self.axes.values()])
 
     def label(self, key: str) -> str:

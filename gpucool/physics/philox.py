@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     DARK_STATE = 1
     SOURCE = 2
     PHOTON = 3
+    EXCHANGE = 4
 
 
 def seed_key(seed: int, call: int = 0) -> Key:

@@ -9,15 +9,18 @@ from collections.abc import Sequence
 from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import cospi, quick_rsqrt, sinpi
 
-from .vectors import Vector, dot, is_zero, times
+from .vectors import Vector, dot, is_zero, times, total
 
 TRIANGLE = ((0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2))  # the order of a symmetric matrix's entries
 NO_COVARIANCE = (0.0,) * len(TRIANGLE)
 _DARK = 1e-30
+_LEAST_LEFT = 1e-6
 
 
 def _root(xp: Namespace, x: Array) -> tuple[Array, Array]:
     """sqrt(x) and its inverse; both are exactly 0, not NaN, in the dark."""
+    if is_zero(x):
+        return 0.0, 0.0
     inverse = xp.where(x > _DARK, quick_rsqrt(xp, x), 0.0)
     return x * inverse, inverse
 
@@ -42,11 +45,16 @@ def photon_covariance(d: Vector) -> list[Array]:
 def correlate(xp: Namespace, covariance: Sequence[Array], z: Vector) -> Vector:
     """L z, where L is the Cholesky factor of the covariance."""
     xx, yx, yy, zx, zy, zz = covariance
-    if is_zero(xx):  # no light at all
-        return 0.0, 0.0, 0.0
+
+    def pivot(whole: Array, explained: Vector) -> tuple[Array, Array]:
+        """What is left of a variance; if only rounding is, dividing by it would make a large kick of nothing."""
+        if all(map(is_zero, explained)):
+            return _root(xp, whole)
+        return _root(xp, xp.maximum(whole - dot(explained, explained), _LEAST_LEFT * whole))
+
     l_xx, inverse = _root(xp, xx)
     l_yx, l_zx = times(yx, inverse), times(zx, inverse)
-    l_yy, inverse = _root(xp, yy - l_yx * l_yx)
-    l_zy = times(zy - l_zx * l_yx, inverse)
-    l_zz, _ = _root(xp, zz - l_zx * l_zx - l_zy * l_zy)
-    return l_xx * z[0], dot((l_yx, l_yy), z), dot((l_zx, l_zy, l_zz), z)
+    l_yy, inverse = pivot(yy, [l_yx])
+    l_zy = times(total([zy, -times(l_zx, l_yx)]), inverse)
+    l_zz, _ = pivot(zz, [l_zx, l_zy])
+    return dot([l_xx], z), dot((l_yx, l_yy), z), dot((l_zx, l_zy, l_zz), z)

@@ -12,8 +12,9 @@ from typing import NamedTuple
 from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import quick_reciprocal, quick_rsqrt
 
+from . import hermitian
 from .constants import HBAR, K_B, C
-from .vectors import Vector, dot, is_zero, times, total
+from .vectors import Vector, dot, is_zero, scale, subtract, times, total
 
 # Not 1, so that a product of three Lorentzian denominators fits float32 from resonance out to
 # 1e10 half widths. A power of two, so that it adds no rounding.
@@ -33,15 +34,18 @@ def doppler_temperature(detuning: Array, Gamma: float) -> Array:
 class Axis(NamedTuple):
     """The quantization axis."""
 
-    b: Vector  # B / |B|, or z where B = 0
+    b: Vector  # B / |B|; where B = 0 it is z, on which no force may depend
     size: Array  # |B|
     null: Array  # where B = 0
+
+
+NO_FIELD = Axis((0.0, 0.0, 1.0), 0.0, True)
 
 
 def quantization_axis(xp: Namespace, B: Vector) -> Axis:
     if all(isinstance(x, float) for x in B):  # the same for every atom
         size = math.hypot(*B)
-        return Axis((0.0, 0.0, 1.0), 0.0, True) if size < _NULL_FIELD else Axis([x / size for x in B], size, False)
+        return NO_FIELD if size < _NULL_FIELD else Axis([x / size for x in B], size, False)
     square = dot(B, B)
     null = square < _NULL_FIELD**2
     inverse = xp.where(null, 0.0, quick_rsqrt(xp, square))
@@ -120,6 +124,26 @@ def _share_rate_equation(xp: Namespace, S: list[Array]) -> list[Array]:
     return [2 * ground * x for x in inverse]
 
 
+def _polarized(xp: Namespace, a: Array, w: Vector, D: Vector) -> list[Array]:
+    """s e e^+, for w = e e^+ and no field"""
+    unshifted, _, _ = D
+    return scale(a * quick_reciprocal(xp, unshifted), w)
+
+
+def _share_without_field(xp: Namespace, S: list[Array]) -> list[Array]:
+    """The rate equations again, with the matrix S = sum_l s_l e e^+ in place of the S_q.
+
+    With no field, nothing picks out an axis. The levels that the light pumps one by one are the eigenvectors of S.
+    """
+    inverse = hermitian.shifted_inverse(xp, 2.0, S)
+    ground = quick_reciprocal(xp, 4 - 2 * hermitian.trace(inverse))
+    return scale(2 * ground, hermitian.for_trace(inverse))
+
+
+def _by_channel(first: Vector, second: Vector) -> list[Array]:
+    return list(map(times, first, second))
+
+
 class Saturation(NamedTuple):
     """A beam's rate is `drive`, or else dot(drive, share(the sum of all drives on its transition))."""
 
@@ -127,11 +151,24 @@ class Saturation(NamedTuple):
     share: Callable[[Namespace, list[Array]], list[Array]] | None = None
     channels: int = 1
     own_axis: bool = False
+    product: Callable[[Vector, Vector], list[Array]] = _by_channel  # of two drives
+    without_field: "Saturation | None" = None  # takes its place where B = 0; its w is hermitian.projector
 
 
+RATES_WITHOUT_FIELD = Saturation(_polarized, _share_without_field, channels=9, product=hermitian.product)
 SATURATION = {
     "per-beam": Saturation(_per_beam),
     "per-component": Saturation(_per_component, own_axis=True),
     "two-level": Saturation(_whole, _share_two_level),
-    "rate-equation": Saturation(_components, _share_rate_equation, channels=3),
+    "rate-equation": Saturation(_components, _share_rate_equation, channels=3, without_field=RATES_WITHOUT_FIELD),
 }
+
+
+def exchange(model: Saturation, share: Vector, S: Vector, along: Vector, across: Vector, both: Vector) -> Array:
+    """One entry of the covariance that photons add by being absorbed from one beam and emitted into another:
+
+        2 N_e [ sum_l s_l d_i d_j - (sum_l s_l d_i) (sum_l s_l d_j) / S ],  with N_e = share S / 2 in each channel.
+
+    `along`, `across` and `both` are the sums of the drives times d_i, d_j and d_i d_j. It is 0 for one beam.
+    """
+    return dot(share, subtract(model.product(S, both), model.product(along, across)))

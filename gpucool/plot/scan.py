@@ -20,9 +20,11 @@ def plot_scan(scan: Any, column: str | None, ax: Any) -> Any:
     column = checks.choice("column", column or default_column(scan.columns), scan.columns)
     kind, _, tag = column.partition(":")
     label = literal(_NAMES[kind].format(repr(tag)) if kind in _NAMES else column)
-    if parts := re.fullmatch(r"(temperature|size|position|velocity)_([xyz])_(K|m|m_per_s)", column):
-        label = f"{parts[1]} along {parts[2]} ({parts[3].replace('_per_', '/')})"
     error_column = {"flux_per_s": f"flux_error_per_s:{tag}", "fraction": f"fraction_error:{tag}"}.get(kind)
+    if parts := re.fullmatch(r"(temperature|size|position|velocity)_([xyz])_(K|m|m_per_s)", kind):
+        quantity, axis, unit = parts.groups()
+        label = literal(f"{quantity}{f' of {tag!r}' * bool(tag)} along {axis} ({unit.replace('_per_', '/')})")
+        error_column = column.replace("temperature", "temperature_error", 1) if quantity == "temperature" else None
     values, keys, ax = scan[column], list(scan.axes), axes(ax)
     ticks = [x if x.dtype.kind == "f" else [literal(text) for text in x] for x in scan.axes.values()]
     ax.set_xlabel(literal(scan.label(keys[0])))

@@ -1,19 +1,19 @@
 """Questions about a configuration that the mean force answers."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..environment.envbase import over_points
 from ..utils import checks, memory
-from ..utils.errors import InputError
+from ..utils.errors import InputError, warn
 from .configurator import Configuration
 from .dynamics.model import Model
 from .result import COORDINATES
 from .simulator import RK4
 
 _SPEEDS = 64  # tried in each round; three rounds resolve 1 part in 250,000
+_STARTS = 997  # tried along the way in; a prime, so that none falls on a boundary by design
 
 
 def force_map(config: Configuration, *, t: float = 0.0, backend: str = "auto", **coordinates: Any) -> np.ndarray:
@@ -33,6 +33,18 @@ def force_map(config: Configuration, *, t: float = 0.0, backend: str = "auto", *
     return RK4(config, backend=backend).get_force(states, t=t)
 
 
+def _within_zones(model: Model, target: np.ndarray, units: np.ndarray, distance: float) -> np.ndarray:
+    """For directions (n, 1, 3): the farthest starts (n, 1, 1), up to this distance, that are inside the stop zones."""
+    distances = distance * np.linspace(1, 0, _STARTS, endpoint=False)
+    r = list((target - distances[:, None] * units).reshape(-1, 3).T)
+    zones = [zone for zone in model.stop_zones if zone.target == "position"]
+    tests = [zone._contains(np, r, r) for zone in zones] + [x._covers(np, r, 0.0) for x in model.stop_maps]
+    inside = np.all([np.ones(len(r[0]), bool), *tests], axis=0).reshape(len(units), -1)
+    if not inside.any(axis=1).all():
+        raise InputError(f"target must be inside the stop zones; got {checks.show(target)} m, which no atom can reach")
+    return distances[inside.argmax(axis=1)].reshape(-1, 1, 1)
+
+
 def capture_velocity(
     config: Configuration,
     direction: Any = (0, 0, 1),
@@ -49,7 +61,8 @@ def capture_velocity(
     """The highest speed (...), in m/s, at which the mean force captures an atom; 0 if it captures none.
 
     Atoms fly along `direction` (3,) or (..., 3) at `target` (3,), in m, from `distance` (m; by
-    default twice the largest waist). One is captured if after `duration` (s) it has `tag`; or with
+    default twice the largest waist), or from the stop zones' boundary if that is nearer.
+    One is captured if after `duration` (s) it has `tag`; or with
     no tag, if it is within `radius` (m; a quarter of the distance) of the target and too slow to
     leave that in as long again. `max_speed` (m/s) and `step` (s) are chosen if None; `options`
     go to the simulator.
@@ -58,6 +71,7 @@ def capture_velocity(
     model = Model(simulator._require_config(), tabulate=False)
     given = checks.finite("direction", checks.points("direction", direction))
     units = np.array([checks.direction("direction", x) for x in given.reshape(-1, 3)]).reshape(-1, 1, 3)
+    chosen = distance is not None
     if distance is None:
         waists = [beam.waist for beam in model.beams() if math.isfinite(beam._finest())]
         if not waists:
@@ -72,8 +86,15 @@ def capture_velocity(
         max_speed = 1.1 * math.sqrt(4 * distance * sum(x.highest_rate() * x.recoil for x in model.lines)) + 0.1
     max_speed = checks.number("max_speed", max_speed, "m/s", "positive")
 
+    distances = _within_zones(model, target, units, distance)
+    if chosen and distances.min() < distance:
+        warn(
+            f"from a distance of {distance:g} m atoms would start outside a stop zone, so they start at its boundary, "
+            f"{distances.min():.3g} m away. Enlarge the zone, or give that distance"
+        )
+
     def states(speeds: np.ndarray) -> np.ndarray:
-        return np.concatenate(np.broadcast_arrays(target - distance * units, speeds[..., None] * units), axis=-1)
+        return np.concatenate(np.broadcast_arrays(target - distances * units, speeds[..., None] * units), axis=-1)
 
     low, width = np.zeros((len(units), 1)), max_speed / _SPEEDS
     step = step or simulator.safe_step(states(low + width * np.arange(1, _SPEEDS + 1)), duration)
@@ -92,55 +113,3 @@ def capture_velocity(
             raise InputError(f"max_speed must be above the capture velocity; got {max_speed:g} m/s, which is captured")
         low, width = np.where(captured, speeds, low).max(axis=1, keepdims=True, initial=0), width / _SPEEDS
     return low.reshape(given.shape[:-1])[()]
-
-
-class Centre(NamedTuple):
-    """The linear motion of a slow atom at the field's zero, or else at the origin."""
-
-    position: np.ndarray
-    at_zero: bool
-    field: np.ndarray
-    gradient: np.ndarray  # dB_i/dx_j
-    damping: np.ndarray  # -da_i/dv_j
-    stiffness: np.ndarray  # -da_i/dx_j
-    light_stiffness: np.ndarray  # the part that scattering gives
-
-
-def _jacobian(function: Any, point: np.ndarray, step: float, along: slice) -> np.ndarray:
-    shifts = step * np.eye(len(point))[along]
-    return ((function(point + shifts) - function(point - shifts)) / (2 * step)).T
-
-
-def linearize(config: Configuration, t: float = 0.0) -> Centre:
-    model, first, second = Model(config, tabulate=False), slice(3), slice(3, 6)
-
-    def field(r: np.ndarray) -> np.ndarray:
-        return config.getB(r, t=t)
-
-    def light(u: np.ndarray) -> np.ndarray:
-        return over_points(lambda xp, u: model.scattering(xp, u[:3], u[3:], t).acceleration, u, 6)
-
-    def traps(u: np.ndarray) -> np.ndarray:
-        return over_points(lambda xp, u: model.conservative(xp, u[:3], t), u, 6)
-
-    position = np.zeros(3)
-    for _ in range(20):  # Newton's method; a 2D MOT's zero is a line, hence least squares
-        gradient = np.nan_to_num(_jacobian(field, position, 1e-7, first))
-        position = np.clip(position - np.linalg.lstsq(gradient, np.nan_to_num(field(position)), 1e-3)[0], -1, 1)
-    at_zero = bool(np.linalg.norm(field(position)) < 1e-6 * np.abs(gradient).max() and np.abs(position).max() < 0.02)
-    position = position if at_zero else np.zeros(3)
-    if at_zero:
-        model.magnetic_moment = 0.0  # a cusp has no frequency
-    state = np.concatenate([position, np.zeros(3)])
-    spring = -_jacobian(light, state, 1e-7, first)
-    stiffness = spring - _jacobian(traps, state, 1e-8, first)
-    gradient = _jacobian(field, position, 1e-7, first)
-    return Centre(
-        position=position,
-        at_zero=at_zero,
-        field=field(position),
-        gradient=gradient,
-        damping=-_jacobian(light, state, 1e-5, second),
-        stiffness=stiffness,
-        light_stiffness=spring,
-    )

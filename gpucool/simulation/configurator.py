@@ -18,7 +18,7 @@ from ..utils import checks, limits
 from ..utils.errors import InputError, UnknownNameError, warn
 from ..utils.infostring import InfoString
 from .collection import FIELD, FORCE, LASER, ZONE, ObjectCollection
-from .couplings import Detuning, DipoleTrap, check_colour, check_detuning
+from .couplings import Detuning, DipoleTrap, check_colour, check_detuning, check_unit
 
 
 class Configuration(ObjectCollection):
@@ -112,6 +112,7 @@ class Configuration(ObjectCollection):
         limits.enforce("couplings", len(self._couplings) + (pair not in self._couplings), limits.BEAMS)
         detuning = check_detuning(detuning)
         check_colour(self._objects[LASER][pair[0]], self.atom.trans[pair[1]])
+        check_unit(pair[0], detuning, self.atom.trans[pair[1]])
         self._couplings[pair] = detuning
         if verbose:
             print(f"coupled laser {pair[0]!r} to transition {pair[1]!r}")
@@ -127,11 +128,10 @@ class Configuration(ObjectCollection):
         self._couplings = {}
 
     def get_atomlight_couples(self) -> list[tuple[AtomicTransition, LaserBeam, Any]]:
-        """(transition, laser, detuning in rad/s) for each coupling."""
-        return [
-            (self.atom.trans[self.atom._line(line)], self._find(LASER, laser), detuning)
-            for (laser, line), detuning in self._couplings.items()
-        ]
+        """(transition, laser, detuning in rad/s) for each coupling, transition by transition."""
+        lines = list(self.atom.trans) if self._couplings else []
+        couplings = sorted(self._couplings.items(), key=lambda item: lines.index(self.atom._line(item[0][1])))
+        return [(self.atom.trans[line], self._find(LASER, laser), detuning) for (laser, line), detuning in couplings]
 
     def add_dipole_trap(
         self,

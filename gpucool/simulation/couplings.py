@@ -8,7 +8,7 @@ import numpy as np
 from ..atoms.transitions import AtomicTransition
 from ..environment.lasers.base import LaserBeam
 from ..environment.params import scalar_or_waveform
-from ..environment.waveforms import Waveform
+from ..environment.waveforms import Waveform, largest
 from ..physics import traps
 from ..physics.constants import C
 from ..utils import checks, limits
@@ -61,6 +61,22 @@ def check_detuning(value: Any) -> Detuning:
     if isinstance(value, list | tuple) or np.ndim(value):
         return Comb(value)
     return scalar_or_waveform("detuning", value, "rad/s")
+
+
+def farthest(detuning: Detuning) -> float:
+    """A bound on its size, at any time and for any line of a comb."""
+    if isinstance(detuning, Comb):
+        return largest(detuning.offset) + largest(detuning.scale) * largest(detuning.detunings)
+    return largest(detuning)
+
+
+def check_unit(laser: str, detuning: Detuning, line: AtomicTransition) -> None:
+    """Below 0.01 it is the round-off of an intended 0."""
+    if 0.01 <= (size := farthest(detuning)) < min(1e4, 1e-3 * line.Gamma):
+        warn(
+            f"the detuning of laser {laser!r} is in rad/s, so {size:g} is only {size / line.Gamma:.1e} of the width of "
+            f"transition {line.tag!r}. If you meant MHz, multiply by 2e6 * pi; if linewidths, by the transition's Gamma"
+        )
 
 
 def check_colour(beam: LaserBeam, line: AtomicTransition) -> None:

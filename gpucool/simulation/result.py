@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from gpucool_backends.base import Array, namespace_of, to_host
 from ..environment.zones.base import DARK, NON_FINITE, RESERVED_TAGS
 from ..physics.constants import K_B
 from ..utils import checks, memory
-from ..utils.errors import InputError
+from ..utils.errors import InputError, warn
+from . import flux_bias, noise_history
 from .moments import Moments
+from .noise_history import Noise
 from .result_arrays import PER_ATOM, STATISTICS
-from .sources import Survivors
+from .sources import Source, Survivors
+from .summary import summary_of
+from .temperatures import Powers, Temperature, temperature_of
 
 COORDINATES = ("x", "y", "z", "vx", "vy", "vz")
 _CHUNK = 1 << 16
@@ -73,6 +77,21 @@ class RunInfo:
     atom_steps: int = 0
     seconds: float = 0.0
     table_errors: dict[str, float] = field(default_factory=dict)
+    earlier_noise: list[Noise] = field(default_factory=list)  # that earlier stages gave the atoms
+    started_outside: int = 0
+    earlier_numbers: list[int] = field(default_factory=list)  # of each tag before the run's last part, if counted
+
+    @property
+    def noise_history(self) -> list[Noise]:
+        """With this run's own, unless it used none."""
+        quiet = self.method in ("Euler", "VelocityVerlet", "RK4") and DARK not in self.tags
+        return [*self.earlier_noise, *([] if quiet else [(self.seed, self.call)])]
+
+
+class Origin(Protocol):
+    """What a run was made from."""
+
+    def source(self) -> Source | None: ...
 
 
 def temperature(cov: np.ndarray, mass: float) -> np.ndarray:
@@ -85,6 +104,7 @@ class Totals(NamedTuple):
     numbers: dict[str, int]  # of atoms, by tag
     stopped: int
     last: dict[str, np.ndarray]  # the count, mean and cov of the last time
+    powers: Powers  # of the velocities: a group for each tag, and one for the running atoms
 
 
 def _moments(parts: Iterable[tuple[int, Array, Array]], times: int) -> Moments:
@@ -116,7 +136,7 @@ class Result(SimRes):
         t: np.ndarray,
         arrays: Mapping[str, Array],
         info: RunInfo,
-        origin: object = None,
+        origin: Origin | None = None,
         *,
         _totals: Totals | None = None,
     ) -> None:
@@ -124,6 +144,10 @@ class Result(SimRes):
         self.seed, self.backend, self.table_errors = info.seed, info.backend, info.table_errors
         self.y_last = self._shaped(arrays["y_last"])
         self.t_stop, self.photons = self._shaped(arrays["t_stop"]), self._shaped(arrays["photons"])
+        self._biases: dict[str, list[str]] = {}
+        self._warned: set[str] = set()
+        if info.method in ("EulerSt", "RK4St", "PhotonByPhoton"):
+            noise_history.remember(info.noise_history, arrays["y_last"], arrays["photons"])
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -235,12 +259,44 @@ class Result(SimRes):
         p = min(max(number, 1), max(of - 1, 0.5)) / of
         return Estimate(number / of, math.sqrt(p * (1 - p) / of))
 
-    def flux(self, tag: str) -> Estimate:
-        """The atoms per second that end with a tag, and the binomial error of that."""
+    def _some_with(self, tag: str, most: int) -> np.ndarray:
+        """The numbers of the first atoms with a tag, which are as good as any."""
+        return np.flatnonzero(to_host(self._flat_mask(tag)))[:most]
+
+    def _flux_biases(self, tag: str) -> list[str]:
+        """Why the flux of a tag is too low, if it is."""
+        if tag not in self._biases:
+            info, found = self._info, list[str]()
+            if self._origin and self._number(tag) and isinstance(source := self._origin.source(), Source):
+                found += flux_bias.at_the_cuts(
+                    source, info.seed, info.mass, self._some_with(tag, flux_bias.MOST_LOOKED_AT)
+                )
+            if info.earlier_numbers and tag in info.tags and tag not in RESERVED_TAGS:
+                earlier = info.earlier_numbers[info.tags.index(tag)]
+                found += flux_bias.still_arriving(self._number(tag), earlier, self.fraction("running"))
+            self._biases[tag] = found
+        return self._biases[tag]
+
+    def _warn_of_flux(self, tag: str) -> None:
+        if self._info.flux and tag not in self._warned:
+            self._warned.add(tag)
+            for cause in self._flux_biases(tag):
+                warn(f"the flux of the atoms tagged {tag!r} is too low, by more than its error says: {cause}")
+
+    def _flux(self, tag: str) -> Estimate:
         if self._info.flux is None:
             raise InputError("a flux needs an Oven or a Vapour that was given a pressure or a flux; this run had none")
         share = self._share(tag, self._info.launched)
         return Estimate(share.value * self._info.flux, share.error * self._info.flux)
+
+    def flux(self, tag: str) -> Estimate:
+        """The atoms per second that end with a tag, and the binomial error of that.
+
+        It warns if those atoms crowd a cut of the source, or were still arriving when the run ended.
+        """
+        found = self._flux(tag)
+        self._warn_of_flux(tag)
+        return found
 
     # Analysis of the last states
 
@@ -254,8 +310,33 @@ class Result(SimRes):
         parts = ((0, y[i : i + _CHUNK].T[None], mask[i : i + _CHUNK]) for i in range(0, self.atoms, _CHUNK))
         return {name: x[-1] for name, x in _moments(parts, 1).statistics().items()}
 
+    def _temperature(self, tag: str) -> Temperature:
+        info, totals = self._info, self._totals
+        groups = [*info.tags, "running"]
+        if totals and tag in groups:
+            powers = totals.powers.group(groups.index(tag))
+        else:
+            powers = Powers.of(self._arrays["y_last"][:, 3:], self._flat_mask(tag))
+        return temperature_of(
+            powers, info.mass, lambda: to_host(self._arrays["y_last"][self._some_with(tag, _CHUNK), 3:])
+        )
+
     def stats(self, tag: str = "running") -> CloudStats:
-        """The number, centre, size, mean velocity and temperature of the atoms with a tag."""
+        """The number, centre, size, mean velocity and temperature of the atoms with a tag.
+
+        It warns if a few outliers set the temperature. `summary` has that of the others, and error bars.
+        """
+        found, heat = self._stats(tag), self._temperature(tag)
+        if not np.isnan(heat.bulk).all():
+            axis = int(np.nanargmin(heat.bulk / heat.value))
+            warn(
+                f"a few of the {tag!r} atoms set their temperature: along {'xyz'[axis]} it is "
+                f"{heat.value[axis]:.3g} K, but most are at {heat.bulk[axis]:.3g} K. "
+                "Tag those with a zone, or stop the others"
+            )
+        return found
+
+    def _stats(self, tag: str) -> CloudStats:
         found = self._last_statistics(tag)
         position, velocity = np.split(found["mean"].copy(), 2)
         size, _ = np.split(np.sqrt(np.diagonal(found["cov"])), 2)
@@ -275,50 +356,27 @@ class Result(SimRes):
         return np.histogram(values[np.isfinite(values)], bins, range)
 
     def survivors(self, tag: str = "running") -> Survivors:
-        """The last states of the atoms with a tag, as `u0` for a next stage. Dark atoms are left behind."""
+        """The atoms with a tag, as `u0` for a next stage. Dark atoms are left behind.
+
+        It holds their last `states` (atoms, 6), the flux, and the noise that they have had. An array made of it
+        holds the states alone.
+        """
         mask = self._flat_mask(tag) & ~self._flat_mask(NON_FINITE)
         if tag != DARK:
             mask = mask & ~self._flat_mask(DARK)
-        return Survivors(self._arrays["y_last"][mask], self._info.launched, self._info.flux)
+        self._warn_of_flux(tag)
+        info = self._info
+        return Survivors(self._arrays["y_last"][mask], info.launched, info.flux, _history=info.noise_history)
 
     def summary(self) -> dict[str, Any]:
         """The run's figures as plain values, in SI units; what is undefined is None."""
-        info, stats = self._info, self.stats()
-        tags = [tag for tag in info.tags if tag not in RESERVED_TAGS or self._number(tag)]
-
-        def plain(values: Any) -> Any:
-            return np.where(np.isfinite(values), values, np.array(None)).tolist()
-
-        def figures(tag: str) -> dict[str, Any]:
-            share = self._share(tag, self.atoms)
-            found = {"atoms": self._number(tag), "fraction": plain(share.value), "fraction_error": plain(share.error)}
-            if info.flux:
-                flux = self.flux(tag)
-                found |= {"flux_per_s": plain(flux.value), "flux_error_per_s": plain(flux.error)}
-            return found
-
-        return {
-            "atoms": self.atoms,
-            "stopped": self._number("stopped"),
-            "temperature_K": plain(stats.temperature),
-            "size_m": plain(stats.size),
-            "position_m": plain(stats.position),
-            "velocity_m_per_s": plain(stats.velocity),
-            "tags": {tag: figures(tag) for tag in tags},
-            "table_errors": info.table_errors,
-            "method": info.method,
-            "backend": info.backend,
-            "dtype": info.dtype,
-            "seed": info.seed,
-            "seconds": info.seconds,
-            "atom_steps_per_s": self.atom_steps_per_s,
-        }
+        return summary_of(self)
 
     def _part(self, start: int, shape: tuple[int, ...]) -> "Result":
         """Some of the atoms of a run that kept all trajectories."""
         atoms = slice(start, start + math.prod(shape))
         arrays = {name: self._arrays[name][atoms] for name in ("y", *PER_ATOM)}
-        return Result(self.t, arrays, replace(self._info, shape=shape, launched=math.prod(shape)))
+        return Result(self.t, arrays, replace(self._info, shape=shape, launched=math.prod(shape), started_outside=0))
 
     def _moved_to(self, like: Array) -> "Result":
         """With its per-atom arrays on the device of another array."""

@@ -24,6 +24,12 @@ from ..utils import checks, limits, memory
 from ..utils.errors import InputError
 
 Draw = Callable[[int], list[Array]]  # the n-th four uniform numbers of each atom
+_FOR_THE_VELOCITY = 1  # the n of an oven's or a vapour's
+
+
+def _drawing(xp: Namespace, ids: Sequence[Array], key: Sequence[Array]) -> Draw:
+    seed_low, seed_high, _ = key  # every call starts its atoms in the same places
+    return lambda n: uniforms(xp, xp.float64, ids, n, Purpose.SOURCE, (seed_low, seed_high, 0))
 
 
 class PerAxis(params.Vector):
@@ -51,13 +57,8 @@ class Source(Described):
         raise NotImplementedError
 
     def _states(self, xp: Namespace, ids: list[Array], key: Sequence[Array], mass: float) -> list[Array]:
-        seed_low, seed_high, _ = key  # every call starts its atoms in the same places
-
-        def draw(n: int) -> list[Array]:
-            return uniforms(xp, xp.float64, ids, n, Purpose.SOURCE, (seed_low, seed_high, 0))
-
         p = self._bind(xp, 0.0)
-        r, v = self._draw(xp, p, draw, mass)
+        r, v = self._draw(xp, p, _drawing(xp, ids, key), mass)
         zero = xp.zeros_like(ids[0], dtype=xp.float64)
         return [zero + x for x in (*add(r, p.position), *v)]
 
@@ -215,6 +216,14 @@ class Effusive(Source):
         sine, cosine = self._tilt(xp, for_tilt)
         return scale(speed, [*scale(sine, _on_circle(xp, for_turn)), cosine])
 
+    def _speeds_and_angles(self, atoms: np.ndarray, seed: int, mass: float) -> tuple[np.ndarray, np.ndarray]:
+        """Those, to the normal, with which the atoms of these ids start."""
+        draw = _drawing(np, split_id(np, atoms.astype(np.uint64)), seed_key(seed))
+        with np.errstate(all="ignore"):
+            first, second, normal = self._velocity(np, draw(_FOR_THE_VELOCITY), mass)
+        across = np.hypot(first, second)
+        return np.hypot(across, normal), np.arctan2(across, normal)
+
 
 def _on_circle(xp: Namespace, u: Array) -> list[Array]:
     return [cospi(xp, 2 * u), sinpi(xp, 2 * u)]
@@ -284,7 +293,7 @@ class Oven(Effusive):
     def _draw(self, xp: Namespace, p: SimpleNamespace, draw: Draw, mass: float) -> tuple[Vector, Vector]:
         frame, u = [bind_direction(xp, axis) for axis in frame_along(self.direction)], draw(0)
         r = scale(p.radius * xp.sqrt(u[0]), _on_circle(xp, u[1]))
-        return combine(frame, [*r, 0.0]), combine(frame, self._velocity(xp, draw(1), mass))
+        return combine(frame, [*r, 0.0]), combine(frame, self._velocity(xp, draw(_FOR_THE_VELOCITY), mass))
 
 
 class Vapour(Effusive):
@@ -312,7 +321,7 @@ class Vapour(Effusive):
         return 4 * math.pi * self.radius**2 if self.radius else float(self._faces().sum())
 
     def _draw(self, xp: Namespace, p: SimpleNamespace, draw: Draw, mass: float) -> tuple[Vector, Vector]:
-        u, (a, b, inward), area = draw(0), self._velocity(xp, draw(1), mass), self._area()
+        u, (a, b, inward), area = draw(0), self._velocity(xp, draw(_FOR_THE_VELOCITY), mass), self._area()
         # A hair inside, so that a stop zone on the same surface does not stop atoms as they start.
         within = 1 - 1e-6
         if self.radius:
@@ -335,11 +344,14 @@ class Vapour(Effusive):
 class Survivors:
     """Atoms of one run, as `u0` for the next: `states` (atoms, 6), with the flux that they stand for.
 
-    `flux` (atoms/s or None) is that of the `launched` atoms from which they were picked.
+    `flux` (atoms/s or None) is that of the `launched` atoms from which they were picked. They know
+    which noise they have had, so the next run gives them other kicks, even with the same seed.
     """
 
-    def __init__(self, states: Any, launched: int, flux: float | None) -> None:
-        self.states, self.launched, self.flux = states, launched, flux
+    _history: Sequence[tuple[int, int]] = ()  # the seed and call of each stage whose noise they have had
+
+    def __init__(self, states: Any, launched: int, flux: float | None, *, _history: Sequence[Any] = ()) -> None:
+        self.states, self.launched, self.flux, self._history = states, launched, flux, _history
 
     def __len__(self) -> int:
         return self.states.shape[0]

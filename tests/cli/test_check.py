@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 
 import gpucool as gc
 
@@ -28,3 +29,25 @@ def test_check(cli):
             "warning: the light is anti-trapping along z."
             in cli("check", "yb-mot", "--atoms", 100, "--set", "beam.z.polarization=R")[2]
         )
+
+
+def row(out, name):
+    return next(line.removeprefix(name).strip() for line in out.splitlines() if line.startswith(name))
+
+
+def test_a_mot_far_from_the_origin_is_judged_where_it_is(cli):
+    there = '["20 mm", "-100 mm", "30 mm"]'
+    moved = [f"--set={key}={there}" for key in ("beam.*.waist_position", "field.0.origin", "source.position")]
+    usual, far = (cli("check", "yb-mot", "--atoms", 50, *more)[1] for more in ([], moved))
+    assert row(far, "centre") == "0.02, -0.1, 0.03 m (the zero of B)"
+    assert row(far, "trap frequency") == row(usual, "trap frequency") and "anti" not in far
+    assert "against half the step" in row(far, "its error")
+
+
+def test_the_centre_is_where_atoms_come_to_rest_at_the_time_given(cli):
+    setup = gc.load_setup("sr-red-mot", {"source.atoms": 20, "run.duration": "1 ms"})
+    gc.save_setup(setup, "red.toml")
+    fallen = gc.RK4(setup.config).integrate(np.zeros(6), np.linspace(0.14, 0.34, 20_001), save="last").y_last[2]
+    blue, red = (row(cli("check", "red.toml", *more)[1], "centre") for more in ([], ["--time", "140 ms"]))
+    assert "comes to rest" in red and float(red.split()[2]) == pytest.approx(1e3 * fallen, rel=1e-3) and fallen < -1e-4
+    assert "mm" not in blue

@@ -59,6 +59,8 @@ def indices(values: Iterable[int], kind: str = "i32") -> str:
 
 
 class Emitter:
+    lanes_in_use = "%present"
+
     def __init__(self, program: Traced, target: Target, lanes: int) -> None:
         self.program, self.target, self.lanes = program, target, lanes
         self.single = program.dtype == "float32"
@@ -67,6 +69,7 @@ class Emitter:
         self.vector = {dtype: f"<{self.lanes} x {kind}>" for dtype, kind in self.scalar.items()}
         self.names: dict[int, str] = {}
         self.records: dict[int, tuple[str, int]] = {}
+        self.rows: dict[Loop | str | None, str] = {None: "%constants", CLOCK: "%now"}  # of host values, by domain
         self.declarations: dict[str, str] = {}
         self.lines: list[str] = []
         self.count = 0
@@ -127,8 +130,9 @@ class Emitter:
         return f"splat ({self.scalar[node.dtype]} {text})"
 
     def read(self, node: Node) -> str:
-        row = "%constants" if node.domain is None else "%now" if node.domain == CLOCK else self.row
-        at = self.put(f"getelementptr {self.real}, ptr {row}, i32 {self.program.column[node.serial]}")
+        at = self.put(
+            f"getelementptr {self.real}, ptr {self.rows[node.domain]}, i32 {self.program.column[node.serial]}"
+        )
         value = self.splat(REAL, self.put(f"load {self.real}, ptr {at}"))
         if node.dtype == BOOL:
             return self.put(f"fcmp une {self.vector[REAL]} {value}, zeroinitializer")
@@ -222,26 +226,44 @@ class Emitter:
         whole, size = self.records[node.args[0].serial]
         return self.shuffle(whole, "poison", size * self.lanes, range(node.attr, size * self.lanes, size))
 
+    def branch(self, condition: str, target: str, otherwise: str) -> None:
+        """End this block, and begin `otherwise`."""
+        self.lines += [f"br i1 {condition}, label %{target}, label %{otherwise}", f"{otherwise}:"]
+        self.block = otherwise
+
+    def any_unfinished(self, first_carry: str) -> str:
+        below = self.put(f"fcmp olt {self.vector[REAL]} {first_carry}, splat ({self.real} 1.0)")
+        needed = self.put(f"and {self.vector[BOOL]} {below}, {self.lanes_in_use}")
+        return self.put(
+            f"icmp ne i{self.lanes} {self.put(f'bitcast {self.vector[BOOL]} {needed} to i{self.lanes}')}, 0"
+        )
+
     def op_loop(self, node: Node) -> str:
         loop: Loop = node.attr
-        body, label, vector = self.program.body(loop), f"loop{self.count}", self.vector[REAL]
+        body, label, vector = self.program.body(loop), f"loop{node.serial}", self.vector[REAL]
         carried = [x.attr[1] for x in body if x.op == "carry"]
-        starts = [self.value(loop.starts[i]) for i in carried]
-        data = self.table(loop) if loop in self.program.tables else "null"
-        self.lines += [f"br label %{label}", f"{label}:"]
-        row = self.put(f"phi i32 [0, %{self.block}], [%{label}.next, %{label}]")
-        for i, start in zip(carried, starts, strict=True):
-            phi = f"phi {vector} [{start}, %{self.block}], [%{label}.{i}, %{label}]"
+        starts = {i: self.value(loop.starts[i]) for i in carried}
+        data, before = self.table(loop) if loop in self.program.tables else "null", self.block
+        skipped = self.put(f"xor i1 {self.any_unfinished(starts[0])}, true") if loop.ends_early else "false"
+        self.branch(skipped, f"{label}.end", label)
+
+        row = self.put(f"phi i32 [0, %{before}], [%{label}.next, %{label}.latch]")
+        for i, start in starts.items():
+            phi = f"phi {vector} [{start}, %{before}], [%{label}.new{i}, %{label}.latch]"
             self.names[loop.carries[i].serial] = self.put(phi)
         width = len(self.program.columns.get(loop, ()))
-        self.row = self.put(f"getelementptr [{width} x {self.real}], ptr {data}, i32 {row}")
+        self.rows[loop] = self.put(f"getelementptr [{width} x {self.real}], ptr {data}, i32 {row}")
         self.emit(body)
         for i in carried:
-            self.put(f"bitcast {self.typed(loop.updates[i])} to {vector}", f"%{label}.{i}")
-        self.put(f"add i32 {row}, 1", f"%{label}.next")
-        again = self.put(f"icmp ult i32 %{label}.next, {len(loop.rows)}")
-        self.block = f"{label}.end"
-        self.lines += [f"br i1 {again}, label %{label}, label %{self.block}", f"{self.block}:"]
+            self.put(f"bitcast {self.typed(loop.updates[i])} to {vector}", f"%{label}.new{i}")
+        self.lines += [f"br label %{label}.latch", f"{label}.latch:"]
+
+        again = self.put(f"icmp ult i32 {self.put(f'add i32 {row}, 1', f'%{label}.next')}, {len(loop.rows)}")
+        if loop.ends_early:
+            again = self.put(f"and i1 {again}, {self.any_unfinished(f'%{label}.new0')}")
+        self.branch(again, label, f"{label}.end")
+        for i, start in starts.items():
+            self.put(f"phi {vector} [{start}, %{before}], [%{label}.new{i}, %{label}.latch]", f"%{label}.{i}")
         return f"%{label}"
 
     def op_result(self, node: Node) -> str:

@@ -16,9 +16,10 @@ import numpy as np
 from ..trace.graph import REAL, Node
 from ..trace.namespace import Tracer
 
-LATENCY = 4  # in operations: each is two instructions, which start in one cycle
-LOOKAHEAD = 64
-UNROLL = 4
+# The operations (each two instructions, which start in one cycle) to leave before a result is used, and to look
+# ahead. Measured on Skylake. A loop's body has more registers to itself.
+_IN_A_STEP, _IN_A_LOOP = (4, 64), (6, 100)
+_UNROLL = 4
 _SHORT_BODY = 100  # operations
 
 
@@ -32,6 +33,7 @@ def _fused_products(nodes: Sequence[Node]) -> dict[int, Node]:
 
 def _woven(stretch: Sequence[Node]) -> Iterator[Node]:
     """List scheduling: at each moment the earliest operation whose operands are ready, or else will be soonest."""
+    latency, lookahead = _IN_A_LOOP if stretch[0].loop else _IN_A_STEP
     products = _fused_products(stretch)
     fused = {x.serial for x in products.values()}
     nodes = [x for x in stretch if x.serial not in fused]
@@ -45,13 +47,13 @@ def _woven(stretch: Sequence[Node]) -> Iterator[Node]:
                 missing[i] += 1
     possible, ready_at, now = [i for i, count in enumerate(missing) if not count], [0] * len(nodes), 0
     while possible:
-        near = possible[: bisect.bisect(possible, possible[0] + LOOKAHEAD)]
+        near = possible[: bisect.bisect(possible, possible[0] + lookahead)]
         chosen = next((i for i in near if ready_at[i] <= now), None)
         chosen = min(near, key=ready_at.__getitem__) if chosen is None else chosen
         possible.remove(chosen)
         now = max(now, ready_at[chosen])
         for user in users[chosen]:
-            ready_at[user] = now + LATENCY
+            ready_at[user] = now + latency
             missing[user] -= 1
             if not missing[user]:
                 bisect.insort(possible, user)
@@ -71,9 +73,9 @@ def unrolled_fold(xp: Tracer, body: Callable[..., list[Any]], rows: np.ndarray, 
     """A loop whose body is one short chain takes several rows in a pass, so that there is something to weave."""
     before = len(xp.graph.nodes)
     plain = xp.loop(body, rows, carry)
-    if len(xp.graph.nodes) - before > _SHORT_BODY or len(rows) < 2 * UNROLL:
+    if len(xp.graph.nodes) - before > _SHORT_BODY or len(rows) < 2 * _UNROLL:
         return plain
-    width, left_over = rows.shape[1], len(rows) % UNROLL
+    width, left_over = rows.shape[1], len(rows) % _UNROLL
 
     def several(joined: Sequence[Node], carry: list[Any]) -> list[Any]:
         for start in range(0, len(joined), width):
@@ -81,4 +83,4 @@ def unrolled_fold(xp: Tracer, body: Callable[..., list[Any]], rows: np.ndarray, 
         return carry
 
     carry = xp.loop(body, rows[:left_over], carry) if left_over else carry
-    return xp.loop(several, rows[left_over:].reshape(-1, UNROLL * width), carry)
+    return xp.loop(several, rows[left_over:].reshape(-1, _UNROLL * width), carry)

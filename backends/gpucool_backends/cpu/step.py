@@ -12,6 +12,7 @@ _CACHE_LINE = 64
 
 class _StepEmitter(Emitter):
     program: Program
+    lanes_in_use = "%running"
 
     def op_index(self, node: Node) -> str:
         return self.splat(U32, "%index")

@@ -8,7 +8,7 @@ from string import Template
 import numpy as np
 
 from ..primitives import Table
-from ..trace.graph import BOOL, CLOCK, I32, REAL, U32, U64, Loop, Node
+from ..trace.graph import BOOL, I32, REAL, U32, U64, Loop, Node
 from ..trace.namespace import FUNCTIONS
 from ..trace.program import Traced
 
@@ -87,7 +87,7 @@ class Emitter:
         if node.domain is None:
             array = "constants.at" if column < BY_VALUE else "more_constants"
         else:
-            array = "now" if node.domain == CLOCK else "row"
+            array = f"row{node.domain.depth}" if isinstance(node.domain, Loop) else "now"
         return f"({array}[{column}] != 0)" if node.dtype == BOOL else f"{array}[{column}]"
 
     def declare(self, kind: str, text: str) -> str:
@@ -138,11 +138,12 @@ class Emitter:
         carries = [x for x in body if x.op == "carry"]
         for x in carries:
             self.names[x.serial] = self.declare("real", self.value(loop.starts[x.attr[1]]))
-        self.lines += ["#pragma unroll 1", f"for (int k = 0; k < {len(loop.rows)}; ++k) {{"]
+        unfinished = f" && {self.value(loop.carries[0])} < 1" if loop.ends_early else ""
+        self.lines += ["#pragma unroll 1", f"for (int k = 0; k < {len(loop.rows)}{unfinished}; ++k) {{"]
         start = len(self.lines)
         if loop in self.program.tables:
             number, width = self.program.table_number(loop), self.program.tables[loop].width
-            self.lines.append(f"const real* row = table{number} + k * {width};")
+            self.lines.append(f"const real* row{loop.depth} = table{number} + k * {width};")
         self.emit(body)
         self.assign(carries, [loop.updates[x.attr[1]] for x in carries])
         self.lines[start:] = [f"    {line}" for line in self.lines[start:]]

@@ -5,6 +5,7 @@ only on parameters and on at most one `domain` (the clock, or the rows of one lo
 it in float64 and the kernel reads it from a table. Every other node is computed by the kernel.
 """
 
+import operator
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NoReturn
 
@@ -14,6 +15,7 @@ from ..base import UntraceableError
 
 REAL, BOOL, I32, U32, U64 = "real", "bool", "int32", "uint32", "uint64"
 CLOCK = "clock"
+_DEPTH = operator.attrgetter("depth")
 COMPARISONS = ("less", "less_equal", "equal", "not_equal")
 _COMMUTATIVE = ("add", "multiply", "equal", "not_equal", "bitwise_and", "bitwise_or", "bitwise_xor")
 _HOST_FORMS: dict[str, Callable[..., Any]] = {
@@ -31,10 +33,15 @@ def host_form(op: str) -> Callable[..., Any]:
 
 
 class Loop:
-    """A loop over the rows of a table. `carries[i]` starts as `starts[i]` and becomes `updates[i]`."""
+    """A loop over the rows of a table. `carries[i]` starts as `starts[i]` and becomes `updates[i]`.
 
-    def __init__(self, rows: np.ndarray) -> None:
-        self.rows = rows
+    One that `ends_early` is left, or never entered, once no element's first carry is below 1.
+    """
+
+    def __init__(self, rows: np.ndarray, outer: "Loop | None", ends_early: bool) -> None:
+        self.rows, self.outer, self.ends_early = rows, outer, ends_early
+        self.depth: int = outer.depth + 1 if outer else 1
+        self.passes: int = (1 if ends_early else len(rows)) * (outer.passes if outer else 1)  # as a rule
         self.carries: list[Node] = []
         self.starts: list[Node] = []
         self.updates: list[Node] = []
@@ -61,7 +68,7 @@ class Node:
         self.serial = len(graph.nodes)
         self.host = False
         self.domain: Loop | str | None = None
-        self.loop: Loop | None = None  # the loop whose body holds this node
+        self.loop: Loop | None = None  # the innermost loop whose body holds this node
 
     def equals(self, value: float) -> bool:
         return self.op == "literal" and self.attr == value
@@ -115,7 +122,7 @@ class Graph:
         node = self._known.get(identity)
         if node is None:
             node = self._known[identity] = Node(self, op, tuple(args), dtype, attr)
-            node.loop = next((a.loop for a in args if a.loop is not None), None)
+            node.loop = max((a.loop for a in args if a.loop is not None), key=_DEPTH, default=None)
             self.nodes.append(node)
         return node
 

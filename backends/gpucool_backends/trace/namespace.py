@@ -1,5 +1,6 @@
 """The `xp` that traced code receives: the elementwise part of the array API, and the primitives."""
 
+import builtins
 import functools
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -56,6 +57,7 @@ class Tracer:
     def __init__(self, lowerings: Lowerings, pitch: Callable[[Table], int]) -> None:
         self.graph = Graph()
         self._lowerings, self._pitch = lowerings, pitch
+        self._within: Loop | None = None  # the loop whose body is being traced
 
     def __getattr__(self, name: str) -> Callable[..., Node]:
         name = _NUMPY_NAMES.get(name, name)
@@ -122,18 +124,27 @@ class Tracer:
     def fold(self, body: Callable[..., list[Any]], rows: np.ndarray, carry: list[Any]) -> list[Node]:
         return self._lowerings.get("fold", Tracer.loop)(self, body, rows, carry)
 
-    def loop(self, body: Callable[..., list[Any]], rows: np.ndarray, carry: list[Any]) -> list[Node]:
+    def repeat(self, body: Callable[..., list[Any]], limit: int, carry: list[Any]) -> list[Node]:
+        def masked(row: object, carry: list[Node]) -> list[Node]:
+            return [self.where(carry[0] < 1, new, old) for new, old in zip(body(carry), carry, strict=True)]
+
+        return self.loop(masked, np.empty((limit, 0)), carry, ends_early=True)
+
+    def loop(
+        self, body: Callable[..., list[Any]], rows: np.ndarray, carry: list[Any], ends_early: builtins.bool = False
+    ) -> list[Node]:
         """`fold`, one row in each pass."""
-        graph, loop = self.graph, Loop(rows)
+        graph, loop = self.graph, Loop(rows, self._within, ends_early)
         loop.starts = [graph.lift(x) for x in carry]
         loop.carries = [graph.make("carry", (), REAL, (loop, i)) for i in range(len(carry))]
         for node in loop.carries:
             node.loop = loop
         row = [graph.host("column", (), REAL, (loop, i), loop) for i in range(rows.shape[1])]
+        self._within = loop
         loop.updates = [graph.lift(x) for x in body(row, list(loop.carries))]
-        if any(x.loop not in (None, loop) for x in (*loop.starts, *loop.updates)):
-            raise UntraceableError("it nests loops over tables")
+        self._within = loop.outer
         whole = graph.make("loop", (), REAL, loop)
+        whole.loop = loop.outer
         return [
             start if update is carried else graph.make("result", (whole,), REAL, i)
             for i, (start, carried, update) in enumerate(zip(loop.starts, loop.carries, loop.updates, strict=True))

@@ -17,7 +17,7 @@ def _inputs(node: Node) -> Iterable[Node]:
     """The nodes that the kernel needs in order to compute this one."""
     if node.op == "result":
         loop = node.args[0].attr
-        return (*node.args, loop.carries[node.attr])
+        return (*node.args, loop.carries[node.attr], *loop.carries[: loop.ends_early])
     if node.op == "carry":
         loop, i = node.attr
         return loop.starts[i], loop.updates[i]
@@ -94,7 +94,7 @@ class Traced:
 
     @property
     def cost(self) -> int:
-        return sum(len(node.loop.rows) if node.loop else 1 for node in self.nodes) + 1
+        return sum(node.loop.passes if node.loop else 1 for node in self.nodes) + 1
 
 
 class Program(Traced):

@@ -1,14 +1,17 @@
 """Fields interpolated linearly between the nodes of a map."""
 
+import copy
+import weakref
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from gpucool_backends.base import Array, Namespace
 
 from ...physics.interpolation import Grid
+from ...physics.splines import Spline
 from ...physics.vectors import Vector, add, dot, scale, subtract
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError, InputTypeError
@@ -19,6 +22,7 @@ from ..waveforms import Waveform
 from .base import Field
 
 OUTSIDE = ("clamp", "zero", "stop")
+_splines: weakref.WeakKeyDictionary[Grid, Spline] = weakref.WeakKeyDictionary()
 
 
 def _ascending(name: str, nodes: Any) -> tuple[np.ndarray, slice]:
@@ -42,6 +46,8 @@ class InterpolatedField(Field):
     _tail: tuple[int, ...] = (3,)  # the shape of a node's value
     _counts_leavers = True
     _known: Grid | None = None  # 1 at the nodes that have data, if not all do
+    _samples: Grid | None = None  # from which the grid was filled in, if it was
+    _spline: Spline | None = None  # takes the place of linear interpolation
 
     def __init__(
         self,
@@ -70,7 +76,7 @@ class InterpolatedField(Field):
         values = checks.finite("data_field", data_field, self.unit)
         if values.shape != shape + self._tail:
             raise InputError(f"data_field must have shape {shape + self._tail} to match the grid; got {values.shape}")
-        self._grid, self._known = Grid(axes, values.reshape(*shape, -1)[orders]), None
+        self._grid, self._known, self._samples = Grid(axes, values.reshape(*shape, -1)[orders]), None, None
         self._changed()
 
     def _set_known(self, known: np.ndarray) -> None:
@@ -90,6 +96,19 @@ class InterpolatedField(Field):
         values = self._grid.values
         return values.reshape(values.shape[:-1] + self._tail)
 
+    def _parities(self) -> tuple[bool, ...]:
+        """If the map starts on a line of symmetry: whether each component is odd about it."""
+        return ()
+
+    def _smoothed(self) -> Self:
+        grid = self._samples or self._grid
+        if grid not in _splines:
+            memory.require(32 * grid.values.size, f"a trap in the map {self.tag!r}", "Use a coarser grid")
+            _splines[grid] = Spline(grid, self._parities())
+        smoothed = copy.copy(self)
+        smoothed._spline = _splines[grid]
+        return smoothed
+
     def _coordinates(self, xp: Namespace, p: SimpleNamespace, offset: Vector) -> Vector:
         return offset
 
@@ -107,7 +126,7 @@ class InterpolatedField(Field):
     def _field(self, xp: Namespace, p: SimpleNamespace, r: Vector, t: Array) -> Vector:
         offset = subtract(r, p.origin)
         point = self._coordinates(xp, p, offset)
-        values = scale(p.scale, self._grid.interpolate(xp, point))
+        values = scale(p.scale, (self._spline or self._grid).interpolate(xp, point))
         if self.outside == "zero":
             inside = self._within(xp, point)
             values = [xp.where(inside, x + xp.zeros_like(point[0]), 0.0) for x in values]
@@ -201,6 +220,10 @@ class InterpolatedFieldRZ(InterpolatedField):
         self.axis = axis
         if (inner := self.data_position[0][0]) < 0:
             raise InputError(f"the radii of an axisymmetric map must not be negative; got {inner:g} m")
+
+    def _parities(self) -> tuple[bool, ...]:
+        radii, _ = self.data_position
+        return (True, False) if radii[0] == 0 else ()
 
     def _split(self, xp: Namespace, p: SimpleNamespace, offset: Vector) -> tuple[Array, Array, Vector]:
         z = dot(p.axis, offset)

@@ -313,11 +313,11 @@ class LaserBeam(EnvObject):
         return over_points(shares, quantization_axis)
 
     def get_polarization_quant_amplitude_dict(self, quantization_axis: Any) -> dict[str, Any]:
-        """`get_polarization_quant_amplitude` by name: "pi", "sigma+" and "sigma-"."""
+        """`get_polarization_quant_amplitude` by name: "sigma+", "sigma-" and "pi"."""
         return _by_component(self.get_polarization_quant_amplitude(quantization_axis))
 
     def get_polarization_quant_dict(self, quantization_axis: Any) -> dict[str, Any]:
-        """`get_polarization_quant` by name: "pi", "sigma+" and "sigma-"."""
+        """`get_polarization_quant` by name: "sigma+", "sigma-" and "pi"."""
         return _by_component(self.get_polarization_quant(quantization_axis))
 
     # Printing and plotting
@@ -376,4 +376,4 @@ class LaserBeam(EnvObject):
 
 
 def _by_component(values: np.ndarray) -> dict[str, Any]:
-    return {name: values[..., i][()] for i, name in enumerate(COMPONENTS)}
+    return {name: values[..., COMPONENTS.index(name)][()] for name in ("sigma+", "sigma-", "pi")}  # atomSmltr's order

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpucool_backends.base import Array, Namespace
 
+from ...physics.segments import Interval
 from ...physics.vectors import Vector
 from ...utils import checks
 from ...utils.errors import InputError
@@ -69,6 +70,10 @@ class Zone(EnvObject):
     def _inside(self, xp: Namespace, p: SimpleNamespace, x: Vector) -> Array:
         """Whether x is inside, before any inversion, rotation or shift."""
         raise NotImplementedError(f"{self.__class__.__name__} must define _inside or _in_zone")
+
+    def _interval(self, xp: Namespace, p: SimpleNamespace, x: Vector, d: Vector, margin: Array) -> Interval:
+        """Where the line x + s d is within `margin` of what `_inside` accepts. Only the built-in zones know."""
+        raise NotImplementedError
 
     def _extent(self) -> np.ndarray:
         """A box (3, 2) that holds what `_inside` accepts."""

@@ -113,9 +113,6 @@ class ZoneCollection(Zone):
         low, high = (np.max, np.min) if self.logic == "AND" else (np.min, np.max)
         return np.stack([low(boxes[..., 0], axis=0), high(boxes[..., 1], axis=0)], axis=-1)
 
-    def _crossing_rate(self, v: np.ndarray) -> np.ndarray:
-        return np.max([np.zeros(len(v)), *[zone._crossing_rate(v) for zone in self._zones]], axis=0)
-
     def _size(self) -> tuple[int, int]:
         sizes = [zone._size() for zone in self._zones]
         return sum(count for count, _ in sizes), 1 + max((depth for _, depth in sizes), default=0)

@@ -1,5 +1,6 @@
 """Zones bounded along one axis."""
 
+import math
 from types import SimpleNamespace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gpucool_backends.base import Array, Namespace
 
+from ...physics.segments import Interval, slab
 from ...physics.vectors import Vector
 from ...utils import checks
 from ..params import Param, Scalar
@@ -41,6 +43,10 @@ class SingleLimit(Zone):
 
     def _inside(self, xp: Namespace, p: SimpleNamespace, x: Vector) -> Array:
         return x[p.axis] <= p.value if self._side else x[p.axis] >= p.value
+
+    def _interval(self, xp: Namespace, p: SimpleNamespace, x: Vector, d: Vector, margin: Array) -> Interval:
+        low, high = (-math.inf, p.value + margin) if self._side else (p.value - margin, math.inf)
+        return slab(xp, x[p.axis], d[p.axis], low, high)
 
     def _extent(self) -> np.ndarray:
         box = everywhere()
@@ -87,6 +93,9 @@ class Limits(Zone):
 
     def _inside(self, xp: Namespace, p: SimpleNamespace, x: Vector) -> Array:
         return (x[p.axis] >= p.min) & (x[p.axis] <= p.max)
+
+    def _interval(self, xp: Namespace, p: SimpleNamespace, x: Vector, d: Vector, margin: Array) -> Interval:
+        return slab(xp, x[p.axis], d[p.axis], p.min - margin, p.max + margin)
 
     def _extent(self) -> np.ndarray:
         box = everywhere()

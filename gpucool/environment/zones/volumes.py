@@ -8,6 +8,7 @@ import numpy as np
 
 from gpucool_backends.base import Array, Namespace
 
+from ...physics.segments import Interval, ball, common, slab
 from ...physics.vectors import Vector, dot, scale, subtract
 from .. import params
 from ..params import Direction, Scalar
@@ -45,6 +46,10 @@ class Box(Zone):
         above = (x[0] >= p.xmin) & (x[1] >= p.ymin) & (x[2] >= p.zmin)
         return above & (x[0] <= p.xmax) & (x[1] <= p.ymax) & (x[2] <= p.zmax)
 
+    def _interval(self, xp: Namespace, p: SimpleNamespace, x: Vector, d: Vector, margin: Array) -> Interval:
+        limits = (p.xmin, p.xmax), (p.ymin, p.ymax), (p.zmin, p.zmax)
+        return common(xp, *[slab(xp, x[i], d[i], low - margin, high + margin) for i, (low, high) in enumerate(limits)])
+
     def _extent(self) -> np.ndarray:
         return np.array([[self.xmin, self.xmax], [self.ymin, self.ymax], [self.zmin, self.zmax]])
 
@@ -77,12 +82,21 @@ class Cylinder(Zone):
         super().__init__(target, action, tag, in_tag, out_tag)
         self.origin, self.direction, self.radius, self.length = origin, direction, radius, length
 
+    def _split(self, p: SimpleNamespace, vector: Vector) -> tuple[Array, Vector]:
+        along = dot(p.direction, vector)
+        return along, subtract(vector, scale(along, p.direction))
+
     def _inside(self, xp: Namespace, p: SimpleNamespace, x: Vector) -> Array:
-        offset = subtract(x, p.origin)
-        along = dot(p.direction, offset)
-        radial = subtract(offset, scale(along, p.direction))
+        along, radial = self._split(p, subtract(x, p.origin))
         inside = dot(radial, radial) <= p.radius**2
         return inside if p.length is None else inside & (xp.abs(along) <= p.length / 2)
+
+    def _interval(self, xp: Namespace, p: SimpleNamespace, x: Vector, d: Vector, margin: Array) -> Interval:
+        (along, radial), (ahead, sideways) = self._split(p, subtract(x, p.origin)), self._split(p, d)
+        tube = ball(xp, radial, sideways, p.radius + margin)
+        if p.length is None:
+            return tube
+        return common(xp, tube, slab(xp, along, ahead, -p.length / 2 - margin, p.length / 2 + margin))
 
     def _extent(self) -> np.ndarray:
         ends = [abs(d) * (self.length or math.inf) / 2 if d else 0.0 for d in self.direction]
@@ -108,6 +122,9 @@ class Sphere(Zone):
     def _inside(self, xp: Namespace, p: SimpleNamespace, x: Vector) -> Array:
         offset = subtract(x, p.origin)
         return dot(offset, offset) <= p.radius**2
+
+    def _interval(self, xp: Namespace, p: SimpleNamespace, x: Vector, d: Vector, margin: Array) -> Interval:
+        return ball(xp, subtract(x, p.origin), d, p.radius + margin)
 
     def _extent(self) -> np.ndarray:
         return np.stack([self.origin - self.radius, self.origin + self.radius], axis=-1)

@@ -25,7 +25,7 @@ from ...utils import checks, limits, memory
 from ...utils.errors import InputError
 from .. import files
 from ..npz import Arrays, read_npz, write_npz
-from ..result_file import stored_document
+from ..result_file import stored_document, stored_step
 from .configuration import KEYS, read_configuration, write_configuration
 from .document import FORMAT, Document
 from .objects import kind_of, read_object, write_object
@@ -97,7 +97,7 @@ class Setup:
         if self.gaussian is not None and self.method == "PhotonByPhoton":
             settings["gaussian"] = self.gaussian
         made = METHODS[checks.choice("method", self.method, METHODS)](self.config, **settings)
-        made._calls = self.call
+        made._seeds.call = self.call
         return made
 
     def _require(self, name: str, value: Any) -> Any:
@@ -126,7 +126,11 @@ class Setup:
     def run(self, **options: Any) -> Result:
         """Run it. `options` are the simulator's (backend, dtype, seed, threads) and those of `integrate`."""
         made = self.simulator(**{k: options.pop(k) for k in ("backend", "dtype", "seed", "threads") if k in options})
-        source, t = self._require("a [source]", self.source), self.t
+        setup = self
+        if self.step == "auto" and self.times is None and options.get("resume") and options.get("out"):
+            # Another release or processor may choose another step.
+            setup = dataclasses.replace(self, step=stored_step(options["out"]) or "auto")
+        source, t = self._require("a [source]", self.source), setup.t
         return made.integrate(source, t, **self._saving(len(t) - 1) | options)
 
     def with_values(self, values: Mapping[str, Any]) -> "Setup":
@@ -150,18 +154,30 @@ def _read_arrays(table: Section, folder: Path, name: str) -> Arrays:
         return arrays
 
 
+def _read_noise(table: Section) -> tuple[int, int]:
+    table.allow(["call"], ["seed"])
+    return checks.integer("seed", table.plain("seed"), 0, 2**64 - 1), checks.integer("call", table.plain("call", 0))
+
+
+def _seed_value(seed: int) -> int | str:
+    return seed if seed < 2**63 else str(seed)  # TOML's integers end there
+
+
 def _read_source(table: Section, folder: Path) -> Any:
     cls = kind_of(table, "source", others=["states"])
     if cls != "states":
         return read_object(table, cls)
-    table.allow(["launched", "flux"], ["type", "file"])
+    table.allow(["launched", "flux", "noise"], ["type", "file"])
     with table.at():
         states = check_states(_read_arrays(table, folder, "states")["states"])
-        if "launched" not in table and "flux" not in table:
+        if not any(key in table for key in ("launched", "flux", "noise")):
             return states
         launched = checks.integer("launched", table.data.get("launched", states.size // 6), states.size // 6)
         flux = table.value("flux", "1/s")
-        return Survivors(states, launched, flux and checks.number("flux", flux, "1/s", "positive"))
+        flux = flux and checks.number("flux", flux, "1/s", "positive")
+        return Survivors(
+            states, launched, flux, _history=[_read_noise(x) for x in table.children("noise", limits.STAGES)]
+        )
 
 
 def _write_source(source: Any) -> dict[str, Any]:
@@ -169,8 +185,9 @@ def _write_source(source: Any) -> dict[str, Any]:
         return write_object(source)
     if not isinstance(source, Survivors):
         return {"type": "states", "file": Arrays(states=to_host(check_states(source)))}
+    noise = [{"seed": _seed_value(seed), "call": call} for seed, call in source._history]
     flux = {"flux": write_value(source.flux, "1/s")} if source.flux else {}
-    return _write_source(source.states) | {"launched": source.launched} | flux
+    return _write_source(source.states) | {"launched": source.launched} | flux | ({"noise": noise} if noise else {})
 
 
 def _read_run(table: Section, folder: Path) -> dict[str, Any]:
@@ -202,8 +219,8 @@ def _write_run(setup: Setup) -> dict[str, Any]:
         values = {"start": setup.start or None, "duration": setup.duration, "step": setup.step}
         table |= {k: x if isinstance(x, str) else write_value(x, "s") for k, x in values.items() if x is not None}
     table |= {key: x for key in _PLAIN_SETTINGS if (x := getattr(setup, key)) is not None and (x or key != "call")}
-    if table.get("seed", 0) >= 2**63:
-        table["seed"] = str(table["seed"])
+    if "seed" in table:
+        table["seed"] = _seed_value(table["seed"])
     return (
         table
         | {"dtype": str(setup.simulator().dtype)}

@@ -16,12 +16,14 @@ from .ending import ending
 from .method import Method
 from .model import Model
 from .start import first_state
-from .state import MOTION, POSITION, VELOCITY, Words, pick
+from .state import FIRST_STOP, MOTION, POSITION, RUNNING, VELOCITY, Words, pick
 from .step import Motion
+from .time_grid import TimeGrid as TimeGrid
+from .time_grid import steps_taken
 
 WORDS = Operand("uint32", len(Words._fields))
 STATES = Operand("float64", len(MOTION), spacing=len(MOTION))  # the transpose of an array (atoms, 6)
-NUMBERS = Operand("float64", 1)
+NUMBERS, MARKS = Operand("float64", 1), Operand("bool", 1)
 
 
 class Identity(NamedTuple):
@@ -63,6 +65,15 @@ class Dynamics:
         self.reals = Operand(dtype, self.step.reals)
         self.flags = Operand("bool", len(model.tags), spacing=len(model.tags))
 
+    def corrected_since_format_1(self, t: np.ndarray) -> str | None:
+        """What, in this run, the release that wrote checkpoints of format 1 got wrong."""
+        model, asked = self.model, TimeGrid(t, np.zeros(0, int))
+        if self.method.is_noisy and any(line.exchanges for line in model.lines):
+            return "noise under shared saturation"
+        if len(steps_taken(model, self.method._replace(counted=()), asked).t) > len(t):
+            return "handling of pulses"
+        return "test for thin walls" if any(model.walls) else None
+
     def drawing(self, source: Source) -> Sweep:
         """Gives the states that a source starts its atoms in."""
 
@@ -83,7 +94,11 @@ class Dynamics:
         return Sweep("start", start, {"identity": IDENTITY, "states": STATES}, {"reals": self.reals, "words": WORDS})
 
     def finishing(self) -> Sweep:
-        """Turns a batch into per-atom results, each at its atom's place. `times` is that of every step."""
+        """Turns a batch into per-atom results, each at its atom's place. `times` is that of every step.
+
+        For the block's totals it also gives `groups` (a row for each tag, and one for the running atoms), the
+        `steps` taken, and which atoms started `outside`.
+        """
 
         def finish(
             xp: Namespace,
@@ -96,10 +111,13 @@ class Dynamics:
             atom = Words(*words)
             end = ending(xp, self.motion, self.layout.named(reals), atom, lambda steps: times(steps)[0])
             results = {"y_last": end.state, "t_stop": [end.t_stop], "photons": [end.photons], "flags": end.flags}
-            return Stored(results | {"steps": [atom.steps_done]}, Identity(*identity).place(atom))
+            results |= {"groups": [*end.flags, atom.status == RUNNING], "steps": [atom.steps_done]}
+            results |= {"outside": [(atom.status >= FIRST_STOP) & (atom.steps_done == 0)]}
+            return Stored(results, Identity(*identity).place(atom))
 
         inputs = {"identity": IDENTITY, "reals": self.reals, "words": WORDS, "times": NUMBERS._replace(indexed=True)}
-        outputs = {"y_last": STATES, "t_stop": NUMBERS, "photons": NUMBERS, "flags": self.flags, "steps": NUMBERS}
+        outputs = {"y_last": STATES, "t_stop": NUMBERS, "photons": NUMBERS, "flags": self.flags}
+        outputs |= {"groups": Operand("bool", self.flags.rows + 1), "steps": NUMBERS, "outside": MARKS}
         return Sweep("finish", finish, inputs, outputs)
 
 

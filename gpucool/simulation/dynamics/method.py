@@ -20,6 +20,10 @@ class Method(NamedTuple):
     counted: tuple[str, ...] = ()  # the transitions that scatter photon by photon
     custom: Callable[[float, np.ndarray, float], np.ndarray] | None = None  # a user's NumPy step: (t, u, dt) -> du
 
+    @property
+    def is_noisy(self) -> bool:
+        return self.gaussian or bool(self.counted)
+
     def treatments(self, model: Model) -> list[Treatment]:
         counted = [line for line in model.lines if line.tag in self.counted]
         smooth = [line for line in model.lines if line.tag not in self.counted]

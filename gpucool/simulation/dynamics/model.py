@@ -10,10 +10,12 @@ from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import number
 
 from ...environment.fields.base import Field
+from ...environment.fields.interpolated import InterpolatedField
 from ...environment.fields.magnetic.magpylib import MagpylibField
 from ...environment.lasers.base import LaserBeam
 from ...environment.params import is_builtin
 from ...environment.waveforms import Waveform
+from ...environment.zones import paths
 from ...environment.zones.base import DARK, LEFT_MAP, NON_FINITE, everywhere
 from ...physics import recoil, traps
 from ...physics.scattering import quantization_axis
@@ -55,6 +57,8 @@ class Model:
         lasers = config.objects[LASER]
         self.zones = list(config.objects[ZONE].values())
         self.stop_zones = [zone for zone in self.zones if zone.action == "stop"]
+        self.walls = [list(paths.walls(zone)) for zone in self.stop_zones]
+        self.magnetic_moment = traps.magnetic_moment(config._mF_gF)
         self.table_errors: dict[str, float] = {}
         self.fields = [self._tabulated(x) if tabulate else x for x in config.objects[FIELD].values()]
         self.forces = list(config.objects[FORCE].values())
@@ -71,7 +75,9 @@ class Model:
         self.dipole_traps = [
             (lasers[tag], trap.shift(lasers[tag], config.atom.trans)) for tag, trap in config._dipole_traps.items()
         ]
-        self.magnetic_moment = traps.magnetic_moment(config._mF_gF)
+        self.trapping_fields = [
+            x._smoothed() if isinstance(x, InterpolatedField) else x for x in self.fields if self.magnetic_moment
+        ]
         zone_tags = [tag for zone in self.zones for tag in (zone.in_tag, zone.out_tag) if tag]
         own_tags = [NON_FINITE] + [LEFT_MAP] * bool(self.stop_maps + self.counted_maps) + [DARK] * self.has_dark_loss
         self.tags = list(dict.fromkeys(zone_tags + own_tags))
@@ -85,7 +91,8 @@ class Model:
         if not isinstance(field, MagpylibField) or not is_builtin(type(field)):
             return field
         box = self.enclosure()
-        made = field._tabulated(box if np.isfinite(box).all() and (np.diff(box) > 0).all() else None)
+        encloses = np.isfinite(box).all() and (np.diff(box) > 0).all()
+        made = field._tabulated(box if encloses else None, traps=bool(self.magnetic_moment))
         if made is None:
             return field
         table, self.table_errors[field.tag] = made
@@ -120,24 +127,46 @@ class Model:
     def field(self, xp: Namespace, r: Vector, t: Array) -> Vector:
         return add(ZERO, *[x._value(xp, r, t) for x in self.fields])
 
+    def force(self, xp: Namespace, r: Vector, t: Array) -> Vector:
+        """That of the configuration's forces, N."""
+        return add(ZERO, *[x._value(xp, r, t) for x in self.forces])
+
     def conservative(self, xp: Namespace, r: Vector, t: Array) -> Vector:
         """The acceleration from all but scattering."""
         per_mass = number(xp, 1 / self.mass, "1/mass")
-        parts = [scale(per_mass, force._value(xp, r, t)) for force in self.forces]
+        parts = [scale(per_mass, self.force(xp, r, t))]
         duals, variable = autodiff.variables(xp, r)
         for i, (beam, shift) in enumerate(self.dipole_traps):
             p = beam._bind(xp, t)
             pull = number(xp, -shift, ("dipole", i)) * per_mass * beam._strength(p)
             parts.append(scale(pull, autodiff.gradient_of(beam._profile(duals, p, variable, t))))
-        if self.magnetic_moment and self.fields:
-            B = self.field(duals, variable, t)
-            b = quantization_axis(xp, [autodiff.value_of(x) for x in B])
-            slopes = [dot(b.b, column) for column in zip(*map(autodiff.gradient_of, B), strict=True)]
-            pull = number(xp, -self.magnetic_moment, "moment") * per_mass
-            if not isinstance(b.null, bool):  # |B| has no gradient at its zero
-                slopes = [xp.where(b.null, 0.0, x + xp.zeros_like(r[0])) for x in slopes]
-            parts.append(scale(pull, slopes))
-        return add(ZERO, *parts)
+        return add(ZERO, *parts, self.magnetic_pull(xp, r, t))
+
+    def _trapping_field(self, xp: Namespace, r: Vector, t: Array) -> Vector:
+        """`field`, with splines through the maps."""
+        return add(ZERO, *[x._value(xp, r, t) for x in self.trapping_fields])
+
+    def magnetic_pull(self, xp: Namespace, r: Vector, t: Array) -> Vector:
+        """The magnetic trap's acceleration."""
+        if not (self.magnetic_moment and self.fields):
+            return ZERO
+        duals, variable = autodiff.variables(xp, r)
+        B = self._trapping_field(duals, variable, t)
+        b = quantization_axis(xp, [autodiff.value_of(x) for x in B])
+        slopes = [dot(b.b, column) for column in zip(*map(autodiff.gradient_of, B), strict=True)]
+        if not isinstance(b.null, bool):  # |B| has no gradient at its zero
+            slopes = [xp.where(b.null, 0.0, x + xp.zeros_like(r[0])) for x in slopes]
+        return scale(number(xp, -self.magnetic_moment, "moment") * number(xp, 1 / self.mass, "1/mass"), slopes)
+
+    def trap_potential(self, xp: Namespace, r: Vector, t: Array) -> Array:
+        """That of the dipole and magnetic traps, J."""
+        parts = []
+        for beam, shift in self.dipole_traps:
+            p = beam._bind(xp, t)
+            parts.append(shift * beam._strength(p) * beam._profile(xp, p, r, t))
+        if self.magnetic_moment:
+            parts.append(self.magnetic_moment * quantization_axis(xp, self._trapping_field(xp, r, t)).size)
+        return total(parts)
 
     def light(
         self, xp: Namespace, r: Vector, v: Vector, t: Array, lines: list[Line] | None = None
@@ -176,6 +205,8 @@ class Model:
 
         nothing = [0.0, *ZERO, *(recoil.NO_COVARIANCE if noise else ())]
         rate, push_x, push_y, push_z, *spread = light.each_beam(add_beam, nothing)
+        if noise:
+            spread = add(spread, light.exchange())
         photons = times(times(light.half_gamma, bright), rate)
         loss = number(xp, light.line.dark_loss, (id(light.line), "loss")) if self.has_dark_loss else 0.0
         return Scattering(
@@ -188,6 +219,14 @@ class Model:
     def stop_tests(self, xp: Namespace, r: Vector, v: Vector) -> list[Array]:
         """For each stop zone, then each map that stops atoms: whether they are still inside."""
         return [x._contains(xp, r, v) for x in self.stop_zones] + [x._covers(xp, r, 0.0) for x in self.stop_maps]
+
+    def path_tests(self, xp: Namespace, start: paths.State, end: paths.State, rounding: float) -> list[Array]:
+        """`stop_tests` at the end, which an atom also fails if its line from the start goes through a wall."""
+        tests = self.stop_tests(xp, *end)
+        for i, walls in enumerate(self.walls):
+            for wall in walls:
+                tests[i] = tests[i] & paths.is_clear(xp, wall, start, end, rounding)
+        return tests
 
     def on_maps(self, xp: Namespace, r: Vector, t: Array) -> Array:
         """Whether atoms are within every map whose leavers are counted; True if there is none."""

@@ -4,22 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...environment.fields.interpolated import InterpolatedField
+from ...environment.fields.magnetic.magpylib import MagpylibField
 from ...environment.params import is_builtin
 from ...environment.waveforms import largest
 from ...environment.zones.generic import simple_zones
 from ...physics.constants import HBAR, MU_B
-from ..couplings import Comb, Detuning
+from ..couplings import farthest
 from .method import Method
 from .model import Model
 
 _ROUNDING = 2.0**-24
 _ALLOWED = 1e-4  # of a beam's waist, a zone's width, or a line's
-
-
-def _farthest(detuning: Detuning) -> float:
-    if isinstance(detuning, Comb):
-        return largest(detuning.offset) + largest(detuning.scale) * largest(detuning.detunings)
-    return largest(detuning)
 
 
 def _users_code(model: Model, method: Method) -> Iterator[str]:
@@ -50,12 +46,14 @@ def _features(model: Model, states: np.ndarray) -> Iterator[tuple[float, float, 
     for line in model.lines:
         transition = line.transition
         shifts = transition.k * speed, abs(transition._lande_factor) * MU_B / HBAR * tesla
-        farthest = max(*shifts, *[_farthest(detuning) for _, detuning in line.couplings])
-        yield farthest, transition.Gamma, f"transition {transition.tag!r} is narrow for its detunings and shifts"
+        widest = max(*shifts, *[farthest(detuning) for _, detuning in line.couplings])
+        yield widest, transition.Gamma, f"transition {transition.tag!r} is narrow for its detunings and shifts"
 
 
 def obstacle_to_float32(model: Model, method: Method, states: np.ndarray) -> str | None:
     """Why a run from a sample (n, 6) of its atoms needs float64; None if it does not."""
     if whose := next(_users_code(model, method), None):
         return f"{whose} is your own code, whose range of numbers is not known"
+    if maps := [x.tag for x in model.trapping_fields if isinstance(x, InterpolatedField | MagpylibField)]:
+        return f"the magnetic trap's force is a small difference between the nodes of {maps[0]!r}"
     return next((why for size, width, why in _features(model, states) if _ROUNDING * size > _ALLOWED * width), None)

@@ -6,9 +6,12 @@ into a kernel; that is why `xp.where` stands in place of an `if` on the atom's o
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gpucool_backends.base import Array, Clock, Namespace
 from gpucool_backends.primitives import broadcast, opaque
 
+from ...environment.zones.paths import State
 from ...physics.steppers import compensated_add
 from ...physics.vectors import Vector, add, times, total
 from ...utils.errors import InputError
@@ -105,10 +108,13 @@ class Motion:
                 rows[last_change(name)] = change
         return rows
 
+    def path_tests(self, xp: Namespace, start: State, end: State) -> list[Array]:
+        return self.model.path_tests(xp, start, end, rounding=float(np.finfo(self.dtype).eps))
+
     def _tested(self, now: Moment, rows: Rows) -> Words:
         """The atom's words at the end of the step: whether it runs on."""
         xp, r, v = now.xp, pick(rows, POSITION), pick(rows, VELOCITY)
-        status = status_from(xp, self.model.stop_tests(xp, r, v), now.words.status)
+        status = status_from(xp, self.path_tests(xp, State(now.r, now.v), State(r, v)), now.words.status)
         words = now.words._replace(
             status=xp.where(xp.isfinite(total([*r, *v])), status, NOT_FINITE),
             steps_done=broadcast(xp, now.clock.index + 1, status),

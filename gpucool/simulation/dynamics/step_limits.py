@@ -8,18 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...environment.envbase import over_points
-from ...environment.waveforms import Modulation, largest
+from ...environment.waveforms import Modulation, Waveform, largest
+from ...environment.zones.generic import simple_zones
+from ...environment.zones.paths import has_shape
 from ...physics.constants import HBAR, MU_B
-from ...utils import limits, memory
-from ...utils.errors import InputError, StepWarning, warn
+from ...utils.errors import StepWarning, warn
 from ..couplings import Comb
 from .light.lines import Line
 from .method import Method
 from .model import Model
+from .time_grid import edges
 
-PHOTON_CHANCE = 0.1  # the most that a step of PhotonByPhoton may have
 # The largest rate times step, by the method's order. A Doppler temperature is then off by a few percent.
 _PHASE = {1: 0.1, 2: 0.3, 4: 0.5}
+_DRIFT = 0.05  # of the energy in a trap, over a whole run
+_CUSP = 0.05  # the most by which a step may change the speed of an atom that can pass through a trap's cusp
 _PROBE = 1e-6  # m, for slopes
 
 
@@ -32,17 +35,71 @@ def _limit(allowed: float, rate: float, reason: str) -> Limit:
     return Limit(allowed / rate if rate > 0 else math.inf, reason)
 
 
-def _flights(model: Model, states: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
-    """Positions and velocities along straight flights of the first and the fastest atoms."""
+def _flights(model: Model, states: np.ndarray, duration: float, pull: np.ndarray | float = 0.0) -> np.ndarray:
+    """Paths (atoms, times, 6) of the first and the fastest atoms: straight, or under a steady acceleration."""
     if len(states) > 32:
         states = np.concatenate([states[:16], states[np.argsort((states[:, 3:] ** 2).sum(axis=1))[-16:]]])
-    r, v = states[:, :3], states[:, 3:]
-    box = model.enclosure()
-    exits = np.nan_to_num((np.where(v > 0, box[:, 1], box[:, 0]) - r) / v, nan=math.inf, neginf=math.inf)
-    flight = np.clip(exits.min(axis=1), 0, duration)
-    shares = np.concatenate([np.linspace(0, 1, 48), np.geomspace(1e-3, 0.3, 16)])
-    points = r[:, None] + (flight[:, None] * shares)[..., None] * v[:, None]
-    return points.reshape(-1, 3), np.repeat(v, len(shares), axis=0)
+    r, v = np.split(states[:, None], 2, axis=-1)
+    low, high = model.enclosure().T
+    exits = np.nan_to_num((np.where(v > 0, high, low) - r) / v, nan=math.inf, neginf=math.inf)
+    shares = np.sort(np.concatenate([np.linspace(0, 1, 48), np.geomspace(1e-3, 0.3, 16)]))[:, None]
+    t = shares * (duration if np.any(pull) else np.clip(exits.min(axis=-1, keepdims=True), 0, duration))
+    paths = np.concatenate(np.broadcast_arrays(r + t * (v + t * pull / 2), v + t * pull), axis=-1)
+    if np.any(pull):  # after the first point outside, an atom is gone
+        inside = np.logical_and.accumulate(((paths[..., :3] >= low) & (paths[..., :3] <= high)).all(axis=-1), axis=1)
+        paths[:, 1:][~inside[:, :-1]] = np.nan
+    return paths
+
+
+def beam_limit(model: Model, paths: np.ndarray) -> Limit:
+    """For the beams that atoms on these paths (atoms, times, 6) come near."""
+    found = [Limit(math.inf, "nothing happens")]
+    for beam in {beam._profile_key(): beam for beam in model.beams()}.values():
+        across = np.eye(3) - np.outer(beam.unit_vector, beam.unit_vector)
+        r, squares = (paths[..., :3] - beam._centre(0.0)) @ across, ((paths[..., 3:] @ across) ** 2).sum(axis=-1)
+        start, chord = r[:, :-1], np.diff(r, axis=1)
+        share = np.clip(-(start * chord).sum(axis=-1) / np.maximum((chord**2).sum(axis=-1), 1e-300), 0, 1)
+        near = np.linalg.norm(start + share[..., None] * chord, axis=-1) < 3 * max(
+            beam.waist, getattr(beam, "waist_y", 0)
+        )
+        near |= any(isinstance(x, Waveform) for x in beam.waist_position)
+        speed = math.sqrt(np.nanmax((squares[:, :-1] + share * np.diff(squares, axis=1))[near], initial=0))
+        found.append(_limit(1, speed / beam._finest(), f"atoms cross beam {beam.tag!r}"))
+    return min(found)
+
+
+def _oscillation(method: Method, rate: float, duration: float, reason: str) -> Limit:
+    """Besides following each swing, a method of first order must not pump energy in, nor RK4 damp it out."""
+    order, phase = method.stepper.order, rate * duration
+    drift = {1: 2 * _DRIFT / phase, 4: (72 * _DRIFT / phase) ** 0.2}.get(order, math.inf) if phase else math.inf
+    if drift < _PHASE[order]:
+        return _limit(drift, rate, f"the energy drifts as {reason}")
+    return _limit(_PHASE[order], rate, reason)
+
+
+def _trap_limits(model: Model, method: Method, states: np.ndarray, t: float, duration: float) -> Iterator[Limit]:
+    r, v = np.split(states[:64], 2, axis=1)
+    a = np.nan_to_num(over_points(functools.partial(model.conservative, t=t), _around(r)))
+    # An atom right on the cusp of a quadrupole trap would ask for a step of zero.
+    stiffness = np.linalg.norm(_slopes(a), axis=-1).max(axis=0) * a[0].any(axis=-1)
+    yield _oscillation(method, math.sqrt(np.median(stiffness)), duration, "atoms oscillate in a trap")
+    if model.magnetic_moment > 0:
+        # Per unit mass. The field's zero is within reach if atoms have about as much of one as of the other.
+        potential = np.median(model.magnetic_moment * model.config.getBnorm(r)) / model.mass
+        kinetic, pull = np.median((v**2).sum(axis=1)) / 2, np.median(np.linalg.norm(a[0], axis=-1))
+        if potential < 10 * kinetic:
+            yield _limit(_CUSP, pull / math.sqrt(2 * (kinetic + potential)), "atoms pass the zero of a magnetic trap")
+
+
+def _moments_to_probe(model: Model, start: float, end: float) -> list[float]:
+    """Evenly spread, and within pulses, which may lie between those."""
+    if not any(model.waveforms()):
+        return [start]
+    spread = np.linspace(start, end, 17)
+    cuts = np.concatenate([[start], edges(model, spread), [end]])
+    short = np.flatnonzero(np.diff(cuts) < spread[1] - spread[0])
+    short = short[:: len(short) // 16 + 1]
+    return [*spread.tolist(), *((cuts[short] + cuts[short + 1]) / 2).tolist()]
 
 
 def _slopes(values: np.ndarray) -> np.ndarray:
@@ -92,31 +149,33 @@ def _line_limits(
 
 def _limits(model: Model, method: Method, states: np.ndarray, start: float, end: float) -> Iterator[Limit]:
     phase, duration = _PHASE[method.stepper.order], end - start
-    waveforms = list(model.waveforms())
-    for waveform in waveforms:
-        yield Limit(waveform._longest_step(), "a ramp or modulation changes")
+    for waveform in model.waveforms():
+        yield Limit(waveform._longest_step(), "a modulation changes")
     for line in model.lines:
         reason = f"transition {line.transition.tag!r} damps the motion and Doppler-shifts atoms through its line"
         yield _limit(phase, line.steepest_damping(), reason)
     for beam, shift in model.dipole_traps:
         rate = math.sqrt(4 * abs(shift) * beam._brightest() / model.mass) / beam._finest()
-        yield _limit(phase, rate, f"atoms oscillate in dipole trap {beam.tag!r}")
+        yield _oscillation(method, rate, duration, f"atoms oscillate in dipole trap {beam.tag!r}")
     if not len(states):
         return
-    r, v = _flights(model, states, duration)
+    r, v = np.split(_flights(model, states, duration).reshape(-1, 6), 2, axis=1)
     for beam in {beam._profile_key(): beam for beam in model.beams()}.values():
         across = np.sqrt(np.maximum((v**2).sum(axis=1) - (v @ beam.unit_vector) ** 2, 0)).max()
         yield _limit(1, across / beam._finest(), f"the fastest atoms cross beam {beam.tag!r}")
-    for zone in model.stop_zones:
-        yield _limit(1, zone._crossing_rate(v).max(), f"the fastest atoms cross zone {zone.tag!r}")
-    for t in np.linspace(start, end, 17 if waveforms else 1).tolist():
+    if model.forces:
+        force = over_points(lambda xp, r: model.force(xp, r, start), states[:1, :3])
+        yield beam_limit(model, _flights(model, states, duration, np.nan_to_num(force) / model.mass))
+    for zone, walls in zip(model.stop_zones, model.walls, strict=True):
+        # Walls are found at any step, unless a user's own zone is part of them.
+        for part in simple_zones(zone) if not (walls and has_shape(zone)) else ():
+            yield _limit(1, part._crossing_rate(v).max(), f"the fastest atoms cross zone {zone.tag!r}")
+    for t in _moments_to_probe(model, start, end):
         pull = 0.0
         if model.forces or model.magnetic_moment or model.dipole_traps:
-            a = np.nan_to_num(over_points(functools.partial(model.conservative, t=t), _around(states[:64, :3])))
-            pull = np.linalg.norm(a[0], axis=-1).max()
-            # An atom right on the cusp of a quadrupole trap would ask for a step of zero.
-            stiffness = np.linalg.norm(_slopes(a), axis=-1).max(axis=0) * a[0].any(axis=-1)
-            yield _limit(phase, math.sqrt(np.median(stiffness)), "atoms oscillate in a trap")
+            a = np.nan_to_num(over_points(functools.partial(model.conservative, t=t), states[:64, :3]))
+            pull = np.linalg.norm(a, axis=-1).max()
+            yield from _trap_limits(model, method, states, t, duration)
         for line in model.lines:
             yield from _line_limits(model, line, r, v, t, duration, pull, phase)
 
@@ -137,9 +196,10 @@ def safe_step(limit: Limit, duration: float) -> float:
     return round_down(max(min(limit.step / 2, duration / 20), 1e-300))
 
 
-def check_step(model: Model, method: Method, states: np.ndarray, t: np.ndarray) -> None:
+def check_step(model: Model, method: Method, states: np.ndarray, t: np.ndarray) -> bool:
+    """Warn if the longest step is estimated to be too long, and say whether it passed."""
     if len(t) < 2:
-        return
+        return True
     step, limit = np.diff(t).max(), longest_step(model, method, states, t[0], t[-1])
     if step > limit.step:
         warn(
@@ -147,40 +207,4 @@ def check_step(model: Model, method: Method, states: np.ndarray, t: np.ndarray) 
             f"A safe step is {safe_step(limit, math.inf):g} s",
             StepWarning,
         )
-
-
-def check_recoil(model: Model, method: Method) -> None:
-    for line in model.lines if method.gaussian else ():
-        ratio = line.recoil * line.transition.k / 2 / line.transition.Gamma
-        if ratio > 0.1 and line.tag not in method.counted:
-            warn(
-                f"the recoil shift of transition {line.transition.tag!r} is {ratio:.2g} of its width, so the "
-                f"Gaussian kicks of {method.name} are not valid; use PhotonByPhoton"
-            )
-
-
-def _subdivided(model: Model, method: Method, t: np.ndarray, saved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Steps so short that a second photon in one is unlikely."""
-    rate = sum(line.highest_rate() for line in model.lines if line.tag in method.counted)
-    parts = np.maximum(np.ceil(np.diff(t) * rate / PHOTON_CHANCE - 1e-9), 1)
-    if parts.sum() > limits.STEPS:
-        raise InputError(
-            f"{method.name} would need {parts.sum():.3g} steps, as atoms may scatter {rate:.3g} photons/s; "
-            f"the limit is {limits.STEPS:,}. Shorten the run, or name so broad a line in gaussian="
-        )
-    ends = np.concatenate([[0], np.cumsum(parts)]).astype(np.int64)
-    memory.require(64 * ends[-1], f"a run of {ends[-1]:,} steps", "Shorten the run")
-    return np.interp(np.arange(ends[-1] + 1), ends, t), ends[saved]
-
-
-def checked_steps(
-    model: Model, method: Method, states: np.ndarray, t: np.ndarray, saved: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Warn of an unsuitable step or method. Returns the times of the steps really taken, and which are saved."""
-    if method.counted:
-        t, saved = _subdivided(model, method, t, saved)
-    memory.require(len(t) * (96 + 48 * len(list(model.waveforms()))), f"a run of {len(t):,} steps", "Shorten it")
-    check_recoil(model, method)
-    if not method.custom:
-        check_step(model, method, states, t)
-    return t, saved
+    return step <= limit.step

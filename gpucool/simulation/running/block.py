@@ -10,6 +10,7 @@ from gpucool_backends.base import Array, Batch, to_host
 
 from ..dynamics.state import Words
 from ..moments import Moments
+from ..temperatures import Powers
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Block:
     moments: Moments | None = None
     finished: bool = False
     work: int = 0  # atom-steps done; known when the block is finished
+    outside: int = 0  # then also, how many atoms started outside a stop zone
+    earlier: np.ndarray | None = None  # how many had each tag at the job's `late_step`, once that is reached
     halvings: int = 0  # how often memory has run out; each time, its records take half as much
 
     @property
@@ -51,18 +54,19 @@ class Block:
         """Two blocks that go on from where this one is. Their batches wait on the host."""
         batches, middle = [Batch(*map(to_host, batch)) for batch in self.batches], self.start + self.size // 2
 
-        def part(start: int, stop: int, moments: Moments | None) -> Block:
+        def part(start: int, stop: int, moments: Moments | None, earlier: np.ndarray | None) -> Block:
             def within(batch: Batch) -> Batch:
                 chosen = Words(*batch.words).id_low - np.uint32(start & 0xFFFF_FFFF) < stop - start
                 return Batch(*[np.ascontiguousarray(rows[:, chosen]) for rows in batch])
 
             u0 = None if self.u0 is None else self.u0[start - self.start : stop - self.start]
-            block = Block(start, stop, u0, self.step, moments=moments, halvings=self.halvings + 1)
+            block = Block(start, stop, u0, self.step, moments=moments, earlier=earlier, halvings=self.halvings + 1)
             return block.with_batches([within(batch) for batch in batches])
 
         # The sums so far cannot be taken apart, and need not be: the halves' are merged in the end.
         no_sums = self.moments and Moments.empty(len(self.moments.table))
-        return part(self.start, middle, self.moments), part(middle, self.stop, no_sums)
+        no_atoms = None if self.earlier is None else 0 * self.earlier
+        return part(self.start, middle, self.moments, self.earlier), part(middle, self.stop, no_sums, no_atoms)
 
 
 class Piece(NamedTuple):
@@ -79,8 +83,8 @@ class Report:
     block: Block
     pieces: list[Piece] = field(default_factory=list)
     results: dict[str, Array] = field(default_factory=dict)  # per atom, once the block is finished
-    numbers: dict[str, int] = field(default_factory=dict)  # with them: how many atoms have each tag
-    stopped: int = 0
+    numbers: np.ndarray | None = None  # with them: how many atoms have each tag, and how many still run
+    powers: Powers | None = None  # of the velocities in those groups
     shortage: str | None = None  # if memory ran out, how; the block is then as it was given
 
     def on_host(self) -> "Report":

@@ -1,6 +1,5 @@
 """Collects the blocks' reports into a run's arrays, and knows how far the run has come."""
 
-import collections
 import math
 from collections.abc import Iterator
 from typing import Any, Self
@@ -14,6 +13,7 @@ from ...utils.errors import TooLargeError
 from .. import result_arrays
 from ..moments import BYTES_PER_TIME, Moments
 from ..result import Result, RunInfo, Totals
+from ..temperatures import Powers
 from .block import Block, Report
 from .job import Job
 from .request import Request
@@ -32,9 +32,10 @@ class Collector:
         self.moments = Moments.empty(job.measured_times)
         self.open: dict[int, Block] = {}  # by first atom: begun, and not yet merged
         self.merged = 0  # atoms; blocks merge in order, so that sums do not depend on timing
-        self.work = 0
-        self._numbers = collections.Counter(dict.fromkeys(job.engine.dynamics.model.tags, 0))
-        self._stopped = 0
+        self.tags = job.engine.dynamics.model.tags
+        self.work, self.outside, self.earlier = 0, 0, np.zeros(len(self.tags), np.int64)  # as a block's
+        self._numbers = np.zeros(len(self.tags) + 1, np.int64)
+        self._powers: dict[int, Powers] = {}  # by first atom
         self._halvings = 0
 
     def _allocate(self) -> dict[str, Any]:
@@ -93,14 +94,19 @@ class Collector:
             for name, values in report.results.items():
                 self._store(name, slice(block.start, block.stop), values)
             self._blank(kept, self.job.slots_done(block.step))
-            self._numbers.update(report.numbers)
-            self._stopped += report.stopped
+            self._add_totals(report)
         self.open[block.start] = block
         while (first := self.open.get(self.merged)) and first.finished:
             assert first.moments
             self.moments.absorb(first.moments)
-            self.work += first.work
+            self.work, self.outside = self.work + first.work, self.outside + first.outside
+            self.earlier += 0 if first.earlier is None else first.earlier
             self.merged = self.open.pop(first.start).stop
+
+    def _add_totals(self, report: Report) -> None:
+        assert report.numbers is not None and report.powers
+        self._numbers += report.numbers
+        self._powers[report.block.start] = report.powers
 
     def _store(self, name: str, atoms: slice, values: Array) -> None:
         self.job.backend.fetch(values, into=self.arrays[name][atoms])
@@ -122,9 +128,20 @@ class Collector:
     def __exit__(self, *error: object) -> None:
         """A file is closed here."""
 
+    def count(self, info: RunInfo) -> None:
+        """Enter what was counted over all blocks."""
+        info.atom_steps, info.started_outside = self.work, self.outside
+        info.earlier_numbers = self.earlier.tolist() if self.job.late_step else []
+
     def result(self, request: Request, info: RunInfo) -> Result:
         statistics = self.moments.statistics()
-        totals = Totals(dict(self._numbers), self._stopped, {name: x[-1] for name, x in statistics.items()})
+        *tagged, running = self._numbers.tolist()
+        totals = Totals(
+            numbers=dict(zip(self.tags, tagged, strict=True)),
+            stopped=self.job.atoms - running,
+            last={name: x[-1] for name, x in statistics.items()},
+            powers=Powers.merged([self._powers[start] for start in sorted(self._powers)], len(self._numbers)),
+        )
         arrays = self.arrays | (statistics if self.job.first_measured == 0 else {})
         return Result(request.t[request.saved], arrays, info, request, _totals=totals)
 

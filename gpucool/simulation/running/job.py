@@ -29,6 +29,7 @@ class Job:
     atoms: int
     keep: int  # trajectories are stored for the atoms before this one
     first_measured: int  # statistics are taken from this saved time on
+    late_step: int | None = None  # at which tags are counted too, to tell whether atoms are still arriving
     # Where trajectories (saved times, 6, keep) go, if workers can write there themselves. It is not pickled.
     trajectories: np.ndarray | None = None
 

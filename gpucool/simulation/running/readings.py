@@ -6,13 +6,16 @@ them, and `saved` (times, 1, 1), the number of the step at each time.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from gpucool_backends.base import Array, Namespace
 from gpucool_backends.sweep import SHARED, Operand, Stored, Sweep
 
-from .. import moments
-from ..dynamics.kernels import IDENTITY, NUMBERS, WORDS, Dynamics, Identity
-from ..dynamics.state import MOTION, RUNNING, Words
+from .. import moments, temperatures
+from ..dynamics.kernels import IDENTITY, MARKS, NUMBERS, STATES, WORDS, Dynamics, Identity
+from ..dynamics.state import MOTION, RUNNING, VELOCITY, Words, pick
 
 Rows = Sequence[Array]
 
@@ -26,7 +29,8 @@ def _read(xp: Namespace, dynamics: Dynamics, records: Rows, words: Rows, saved: 
     """An atom's state at a saved time, and whether it still ran then."""
     layout, atom, (step,) = dynamics.layout, Words(*words), saved
     rows = layout.named(records)
-    valid = (atom.status == RUNNING) | (step < xp.astype(atom.steps_done, xp.float64))
+    ran = (atom.status == RUNNING) | (step < xp.astype(atom.steps_done, xp.float64))
+    valid = ran & ~xp.isnan(rows["x"])  # u0 may hold atoms that an earlier run stopped
     return [layout.precise(rows, name) for name in MOTION], valid
 
 
@@ -56,9 +60,27 @@ def keeping(dynamics: Dynamics, packed: bool) -> Sweep:
 
 
 def tally(dynamics: Dynamics) -> Sweep:
-    """Of finished atoms: the steps that they took, how many stopped, and how many have each tag."""
+    """Of finished atoms, with a layer for each group: `Tally`."""
 
-    def terms(xp: Namespace, element: Array, steps: Rows, t_stop: Rows, flags: Rows) -> list[Array]:
-        return [*steps, *[~xp.isnan(t) for t in t_stop], *flags]
+    def terms(
+        xp: Namespace, element: Array, y_last: Rows, group: Rows, centre: Rows, steps: Rows, outside: Rows
+    ) -> list[Array]:
+        (chosen,), velocity = group, pick(dict(zip(MOTION, y_last, strict=True)), VELOCITY)
+        return [*steps, *outside, chosen, *temperatures.power_terms(xp, velocity, chosen, centre)]
 
-    return Sweep("tally", terms, {"steps": NUMBERS, "t_stop": NUMBERS, "flags": dynamics.flags})
+    centre = Operand("float64", len(VELOCITY), SHARED)
+    return Sweep(
+        "tally", terms, {"y_last": STATES, "group": MARKS, "centre": centre, "steps": NUMBERS, "outside": MARKS}
+    )
+
+
+class Tally(NamedTuple):
+    steps: int  # that all atoms took
+    outside: int  # how many started there
+    numbers: np.ndarray  # (groups,)
+    powers: np.ndarray  # (groups, 13), of the velocities
+
+    @staticmethod
+    def of(sums: np.ndarray) -> "Tally":
+        steps, outside, numbers = sums[:, :3].astype(np.int64).T
+        return Tally(int(steps[0]), int(outside[0]), numbers, sums[:, 3:])

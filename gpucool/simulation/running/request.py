@@ -1,11 +1,12 @@
 """What a call of `integrate` asks for, checked."""
 
 import copy
+import functools
 import math
 import operator
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ...utils import checks, limits, memory
 from .. import result_arrays
 from ..configurator import Configuration
 from ..dynamics.kernels import STATES
+from ..noise_history import Noise
 from ..sources import Source, Survivors
 
 SAMPLE = 4096  # the atoms from which a step and a precision are judged
@@ -37,24 +39,40 @@ def check_save(save: Any, keep: Any) -> tuple[str | int, int | None]:
     return save, None if keep is None else checks.integer("keep", keep)
 
 
-def _count_bad(xp: Namespace, element: Array, states: Sequence[Array]) -> list[Array]:
-    return [~xp.isfinite(x) for x in states]
+def _is_absent(xp: Namespace, state: Sequence[Array]) -> Array:
+    """All NaN, as an atom is in `y` once it has stopped."""
+    return functools.reduce(operator.and_, [xp.isnan(x) for x in state])
 
 
-_NOT_FINITE = Sweep("not_finite", _count_bad, {"states": STATES})
+def _count_odd(xp: Namespace, element: Array, states: Sequence[Array]) -> list[Array]:
+    return [_is_absent(xp, states), ~functools.reduce(operator.and_, [xp.isfinite(x) for x in states])]
+
+
+_NOT_FINITE = Sweep("not_finite", _count_odd, {"states": STATES})
+
+
+def _checked_states(u0: Any) -> tuple[Array, int]:
+    """With how many of them are absent."""
+    if is_device_array(u0) and u0.shape[-1:] == (6,) and u0.dtype.kind in "fiu":
+        with u0.device:
+            states = namespace_of(u0).ascontiguousarray(u0, dtype=float)
+            if not (n := states.size // 6):
+                return states, 0
+            ((absent, odd),) = load_sweep(select.get("cuda"), _NOT_FINITE)(n, states=states.reshape(n, 6).T)
+        if absent == odd:
+            return states, int(absent)
+    states = checks.points("u0", u0, 6)
+    if np.isfinite(states).all():
+        return states, 0
+    absent = _is_absent(np, list(np.moveaxis(states, -1, 0)))
+    checks.finite("u0, but for atoms that are all NaN,", np.where(absent[..., None], 0.0, states))
+    return states, int(absent.sum())
 
 
 def check_states(u0: Any) -> Array:
-    """States (..., 6) in float64, left where they are."""
-    if not is_device_array(u0):
-        return checks.finite("u0", checks.points("u0", u0, 6))
-    if u0.shape[-1:] == (6,) and u0.dtype.kind in "fiu":
-        with u0.device:
-            states = namespace_of(u0).ascontiguousarray(u0, dtype=float)
-            rows = states.reshape(-1, 6).T
-            if not rows.size or not load_sweep(select.get("cuda"), _NOT_FINITE)(rows.shape[1], states=rows).any():
-                return states
-    return check_states(to_host(u0))  # raises
+    """States (..., 6) in float64, left where they are. Each is finite, or all NaN."""
+    states, _ = _checked_states(u0)
+    return states
 
 
 def _require_memory(atoms: int, keep: int, times: int, tags: int, streamed: bool) -> None:
@@ -77,16 +95,20 @@ class Ensemble:
     launched: int
     flux: float | None
     checksum: int | None = None
+    absent: int = 0  # how many of the states are NaN
+    history: list[Noise] = field(default_factory=list)  # the noise that earlier stages gave them
 
     @staticmethod
     def of(u0: Any, config: Configuration) -> "Ensemble":
         if isinstance(u0, Source):
             flux = u0.kept_flux(config._require_atom())
             return Ensemble(shape=(u0.atoms,), source=copy.deepcopy(u0), states=None, launched=u0.atoms, flux=flux)
-        states = check_states(u0.states if isinstance(u0, Survivors) else u0)
+        states, absent = _checked_states(u0.states if isinstance(u0, Survivors) else u0)
         flat = states.reshape(-1, 6)
-        launched, flux = (u0.launched, u0.flux) if isinstance(u0, Survivors) else (flat.shape[0], None)
-        return Ensemble(shape=states.shape[:-1], source=None, states=flat, launched=launched, flux=flux)
+        ensemble = Ensemble(states.shape[:-1], source=None, states=flat, launched=len(flat), flux=None, absent=absent)
+        if isinstance(u0, Survivors):
+            ensemble.launched, ensemble.flux, ensemble.history = u0.launched, u0.flux, list(u0._history)
+        return ensemble
 
     @property
     def atoms(self) -> int:
@@ -108,7 +130,8 @@ class Ensemble:
     def sample(self, seed: int, mass: float) -> np.ndarray:
         if self.source:
             return self.source._first(min(self.atoms, SAMPLE), seed, mass)
-        return to_host(self.states[:: self.atoms // SAMPLE + 1]).astype(float)  # type: ignore[index]
+        states = to_host(self.states[:: self.atoms // SAMPLE + 1])  # type: ignore[index]
+        return states[np.isfinite(states).all(axis=1)]
 
 
 @dataclass
@@ -133,6 +156,9 @@ class Request:
         request = Request(config, ensemble, t, save, keep, saved)
         _require_memory(ensemble.atoms, request.kept, len(saved), 1 + 2 * len(config.list_zones()), streamed)
         return request
+
+    def source(self) -> Source | None:
+        return self.ensemble.source
 
     @property
     def kept(self) -> int:

@@ -9,6 +9,8 @@ import numpy as np
 
 from gpucool_backends.base import Array, Key, is_device_array, to_host
 
+from .. import flux_bias
+from ..dynamics.kernels import TimeGrid
 from ..result import Result, RunInfo
 from .cluster import Cluster
 from .collector import Collector
@@ -24,6 +26,7 @@ class ResultsFile(Protocol):
     """A file that a run streams to; io/runfile.py has it."""
 
     earlier_info: RunInfo | None  # of the run that is resumed, if one is
+    cut_at_edges: bool  # False if that began in a release whose steps went across the edges of pulses
 
     def collector(self, job: Job, block_size: int, u0: Array | None, request: Request, info: RunInfo) -> Collector: ...
 
@@ -52,14 +55,19 @@ def _info(request: Request, engine: Engine, seed: int, call: int) -> RunInfo:
         call=call,
         launched=ensemble.launched,
         flux=ensemble.flux,
+        earlier_noise=ensemble.history,
         table_errors=dict(dynamics.model.table_errors),
     )
 
 
-def run(
-    request: Request, engine: Engine, t: np.ndarray, saved: np.ndarray, seed: int, key: Key, means: Means
-) -> Result:
-    """`t` holds the steps really taken, which may be more than the request's, and `saved` picks from it."""
+def _late_step(request: Request, t: np.ndarray) -> int | None:
+    step = int(np.searchsorted(t, t[-1] - flux_bias.LATE * (t[-1] - t[0])))
+    return step if request.ensemble.flux and 0 < step < len(t) - 1 else None
+
+
+def run(request: Request, engine: Engine, grid: TimeGrid, seed: int, key: Key, means: Means) -> Result:
+    """`grid` holds the steps really taken, which may be more than the request's."""
+    t, saved = grid
     ensemble, cluster, file = request.ensemble, means.cluster, means.file
     given_on_device = is_device_array(ensemble.states)
     stays_on_device = given_on_device and engine.backend.on_gpu and not file and not cluster
@@ -75,6 +83,7 @@ def run(
         ensemble.atoms,
         keep=request.kept,
         first_measured=0 if measures_all else len(saved) - 1,
+        late_step=_late_step(request, t),
     )
     *_, call = key
     info = _info(request, engine, seed, call)
@@ -87,6 +96,7 @@ def run(
         report(collector.fraction_done())
         began = time.perf_counter()
         dispatch(collector, workers, report)
-        info.atom_steps, info.seconds = collector.work, info.seconds + time.perf_counter() - began
+        collector.count(info)
+        info.seconds += time.perf_counter() - began
         result = collector.result(request, info)
     return result._moved_to(ensemble.states) if given_on_device and not stays_on_device and not file else result

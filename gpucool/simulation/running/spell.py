@@ -10,8 +10,10 @@ from gpucool_backends.base import Array, Batch, is_device_array
 from .. import result_arrays
 from ..dynamics.kernels import Identity
 from ..moments import Moments
+from ..temperatures import Powers
 from .block import Block, Piece, Report
 from .job import Job
+from .readings import Tally
 
 LAUNCH_SECONDS = 0.05  # far below a display's watchdog, and Ctrl-C answers
 LARGEST_PIECE = 1 << 21  # states; it passes through the host's memory on its way to a file
@@ -39,7 +41,7 @@ class _Spell:
         # Work on a copy: the caller's block may yet go into a checkpoint, be halved, or go to another worker.
         self.moments = block.moments.copy() if block.moments else Moments.empty(job.measured_times)
         self.halted = list(block.halted)
-        self.block, self.step = block, block.step
+        self.block, self.step, self.earlier = block, block.step, block.earlier
         if block.active is None:
             self._start(block.u0)
         else:
@@ -129,7 +131,8 @@ class _Spell:
         job, engine, n, first = self.job, self.engine, self.active.size, self.step
         slot, packing = job.slots_done(first), self._next_packing()
         steps = max(int(LAUNCH_SECONDS * engine.speed / max(n, self.backend.width)), 1)
-        self.step, in_place = min(first + steps, packing, job.steps), {}
+        pause = job.late_step if job.late_step and job.late_step > first else job.steps
+        self.step, in_place = min(first + steps, packing, pause), {}
         if self._records_are_trajectories():
             in_place["records"] = self._place_in_result(slot, job.slots_done(self.step) - slot)
         else:
@@ -149,6 +152,8 @@ class _Spell:
             self._measure(slot, records)
             if self.kept and (self.running < n or not in_place):  # in place, only stopped atoms need blanking
                 self._keep(slot, records)
+        if self.step == job.late_step and self.running:
+            self.earlier = self._tally(self._endings(), np.zeros((1, 3))).numbers[:-1]
         if self.step == packing < job.steps and 0 < self.running <= (1 - _WORTH_PACKING) * n:
             self.active, halted = self.backend.partition(self.active)
             self.halted.append(halted)
@@ -158,26 +163,52 @@ class _Spell:
         return not self.running or self.step == self.job.steps
 
     def report(self) -> Report:
-        block = dataclasses.replace(self.block, u0=None, step=self.step, moments=self.moments)
-        block = block.with_batches([self.active, *self.halted])
-        return self._finish(block) if self.is_finished else Report(block, self.pieces)
+        block = dataclasses.replace(self.block, u0=None, step=self.step, moments=self.moments, earlier=self.earlier)
+        return (
+            self._finish(block)
+            if self.is_finished
+            else Report(block.with_batches([self.active, *self.halted]), self.pieces)
+        )
 
-    def _finish(self, block: Block) -> Report:
-        backend, engine, tags = self.backend, self.engine, self.engine.dynamics.model.tags
-        forms = result_arrays.per_atom(block.size, len(tags))
-        results = {name: backend.empty(form.shape, form.dtype) for name, form in forms.items()}
-        rows = {name: x.T if x.ndim == 2 else x[None, :] for name, x in results.items()}
-        rows["steps"] = backend.empty((1, block.size), "float64")
-        for batch in block.batches:
+    # The end
+
+    def _endings(self) -> dict[str, Array]:
+        """What the finishing sweep gives if the run ends now, as rows."""
+        backend, finish = self.backend, self.engine.finish
+        rows = {}
+        for name, form in finish.sweep.outputs.items():
+            shape = form.rows, self.block.size
+            rows[name] = (
+                backend.empty(shape, form.dtype) if form.spacing == 1 else backend.empty(shape[::-1], form.dtype).T
+            )
+        for batch in (self.active, *self.halted):
             if batch.size:
                 reals, words = map(backend.to_device, batch)
-                engine.finish(
-                    batch.size, identity=self.identity, reals=reals, words=words, times=self.job.times, **rows
-                )
-        (totals,) = engine.tally(block.size, steps=rows["steps"], t_stop=rows["t_stop"], flags=rows["flags"])
-        work, stopped, *numbers = map(int, totals)
-        block = dataclasses.replace(block.with_batches([]), finished=True, work=work)
-        return Report(block, self.pieces, results, dict(zip(tags, numbers, strict=True)), stopped)
+                finish(batch.size, identity=self.identity, reals=reals, words=words, times=self.job.times, **rows)
+        return rows
+
+    def _tally(self, endings: dict[str, Array], centres: np.ndarray) -> Tally:
+        groups = endings["groups"][:, None, :]
+        centre = self.backend.to_device(np.broadcast_to(centres, (groups.shape[0], 3))[..., None].copy())
+        per_atom = {name: endings[name] for name in ("y_last", "steps", "outside")}
+        return Tally.of(self.engine.tally(self.block.size, group=groups, centre=centre, **per_atom))
+
+    def _finish(self, block: Block) -> Report:
+        endings, tallies = self._endings(), []
+
+        def summed(centres: np.ndarray) -> np.ndarray:
+            tallies.append(self._tally(endings, centres))
+            return tallies[-1].powers
+
+        powers = Powers.measure(endings["groups"].shape[0], summed)
+        steps, outside, numbers, _ = tallies[-1]
+        forms = result_arrays.per_atom(block.size, endings["flags"].shape[0])
+        results = {
+            name: endings[name].T if len(form.shape) == 2 else endings[name][0, :] for name, form in forms.items()
+        }
+        earlier = numbers[:-1] if block.earlier is None else block.earlier  # if all had stopped by then
+        block = dataclasses.replace(block.with_batches([]), finished=True, work=steps, outside=outside, earlier=earlier)
+        return Report(block, self.pieces, results, numbers, powers)
 
 
 def advance(job: Job, block: Block, seconds: float) -> Report:

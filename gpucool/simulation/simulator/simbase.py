@@ -1,7 +1,8 @@
 """What every simulator has: a configuration, a backend, a seed, and the mean force."""
 
 import contextlib
-import secrets
+import copy
+import importlib
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Executor
 from typing import Any, NamedTuple, TypeVar
@@ -9,23 +10,26 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gpucool_backends import select
-from gpucool_backends.base import Backend, is_device_array, namespace_of, to_host
+from gpucool_backends.base import Array, Backend, Namespace, is_device_array, namespace_of, to_host
 from gpucool_backends.cuda.backend import has_context
 
 from ...environment.envbase import over_points
 from ...environment.params import overridden
-from ...physics.vectors import add
+from ...physics.vectors import add, scale
 from ...utils import checks
 from ...utils.errors import InputError, warn
 from ..configurator import Configuration
 from ..dynamics.kernels import force_step
+from ..dynamics.light.lines import Line
 from ..dynamics.model import Model
 from ..result import SimRes
 from ..running.force_probe import ForceProbe
 from ..running.progress import reporter
 from ..running.request import check_states, check_times
 from .backend_choice import on_first_usable
+from .own_results import completed
 from .precision import DEFAULT_DTYPE, check_dtype, definite
+from .seeds import Seeds
 
 __all__ = ["SimRes", "Simulation", "get_force_vec"]
 
@@ -37,18 +41,36 @@ def get_force_vec(pos_speed_vector: Any, config: Configuration, return_list: boo
 
     With `return_list`, also each beam's "rate" (photons/s), "k" and "unit_vector".
     """
-    model, beams = Model(config, tabulate=False), []
-    shape = np.shape(pos_speed_vector)[:-1]
+    model = Model(config, tabulate=False)
 
-    def force(xp: Any, u: list[Any]) -> list[Any]:
-        for light in model.light(xp, u[:3], u[3:], 0.0) if return_list else ():
-            for direction, rate in light.each_beam(lambda d, rate, found: [*found, (d, rate)], []):
-                rate = (light.half_gamma * rate).reshape(shape)[()]
-                beams.append({"rate": rate, "k": light.line.transition.k, "unit_vector": np.array(direction)})
+    def force(xp: Namespace, u: list[Array]) -> list[Array]:
         return add(model.conservative(xp, u[:3], 0.0), model.scattering(xp, u[:3], u[3:], 0.0).acceleration)
 
     total = model.mass * over_points(force, pos_speed_vector, 6)
-    return (total, beams) if return_list else total
+    return (total, _rates_by_beam(model, pos_speed_vector)) if return_list else total
+
+
+def _rates_by_beam(model: Model, states: Any) -> list[dict[str, Any]]:
+    """In the order of `get_atomlight_couples`."""
+    found = {}
+    for line in model.lines:
+
+        def rates(xp: Namespace, u: list[Array], line: Line = line) -> list[Array]:
+            (light,) = model.light(xp, u[:3], u[3:], 0.0, [line])
+            queue = light.each_beam(lambda d, rate, queue: [*queue[1:], rate], [0.0] * len(line.couplings))
+            return scale(light.half_gamma, queue)
+
+        columns = over_points(rates, states, 6)
+        for i, beam in enumerate(line.beams_as_visited):
+            entry = {"rate": columns[..., i][()], "k": line.transition.k, "unit_vector": beam.unit_vector}
+            found[id(line.transition), beam.tag] = entry
+    return [found[id(transition), beam.tag] for transition, beam, _ in model.config.get_atomlight_couples()]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Pool":  # which atomSmltr's module has; it takes long to import
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("multiprocessing").Pool
 
 
 class _Built(NamedTuple):
@@ -57,8 +79,8 @@ class _Built(NamedTuple):
     thing: Any
 
 
-def _integrate_one(simulator: "Simulation", call: int, u0: Any, t: Any) -> Any:
-    simulator._calls = call
+def _integrate_one(simulator: "Simulation", seeds: Seeds, u0: Any, t: Any) -> Any:
+    simulator._seeds = seeds
     return simulator.integrate(u0, t)
 
 
@@ -75,9 +97,7 @@ class Simulation:
 
     config: Configuration | None = None
     u0_list: Any = ()
-    seed: Any
-    _calls: int
-    _seed_was_drawn: bool
+    _seeds: Seeds
 
     def __init__(
         self,
@@ -102,16 +122,30 @@ class Simulation:
             value = check_dtype(value)
         elif name == "threads" and value is not None:
             value = checks.integer("threads", value, 1, 4096)
-        elif name == "seed":
-            self._calls, self._seed_was_drawn = 0, value is None
-            # 53 bits, so that a drawn seed survives any program that reads JSON numbers as doubles.
-            value = secrets.randbits(53) if value is None else checks.integer("seed", value, 0, 2**64 - 1)
         elif name == "u0_list":
             value = self._u0_list_checker(value)
         super().__setattr__(name, value)
 
+    @property
+    def seed(self) -> Any:
+        """That of the next run. Setting it starts the noise anew. One that was drawn is drawn again in a copy."""
+        return self._seeds.seed
+
+    @seed.setter
+    def seed(self, value: int | None) -> None:
+        self._seeds = Seeds(value)
+
+    @property
+    def rng(self) -> Any:
+        """A NumPy generator that follows from the seed, for a subclass's own noise. Set one, and it seeds each run."""
+        return self._seeds.generator
+
+    @rng.setter
+    def rng(self, generator: Any) -> None:
+        self._seeds = Seeds.from_generator(generator)
+
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_built": {}}
+        return self.__dict__ | {"_built": {}, "_seeds": copy.copy(self._seeds)}
 
     def _u0_list_checker(self, value: Any) -> Any:
         if not hasattr(value, "__len__"):
@@ -177,8 +211,9 @@ class Simulation:
 
     def integrate(self, u0: Any, t: Any) -> Any:
         """Follow states `u0` (..., 6), in m and m/s, through the times `t` (s)."""
-        with self._one_run():
-            return self._integrate(to_host(check_states(u0)).copy(), check_times(t))
+        with self._one_run(), self._seeds.for_a_run():
+            result = self._integrate(to_host(check_states(u0)).copy(), check_times(t))
+            return completed(result, self._require_config())
 
     def run(self, t: Any, u0_list: Any = None, npools: int = 0, verbose: bool = False) -> list[Any]:
         """One result for each entry of `u0_list`, on `npools` cores (0: the default). `verbose` shows progress."""
@@ -197,13 +232,13 @@ class Simulation:
         )
 
     def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
-        n, first, results = len(self.u0_list), self._calls, []
+        n, results, own = len(self.u0_list), [], self._seeds
         with reporter(verbose) as report, contextlib.ExitStack() as stack:
+            stack.callback(setattr, self, "_seeds", own)
             each = stack.enter_context(self._pool(npools)).map if npools else map
-            for result in each(_integrate_one, [self] * n, range(first, first + n), self.u0_list, [t] * n):
+            for result in each(_integrate_one, [self] * n, own.dealt(n), self.u0_list, [t] * n):
                 results.append(result)
                 report(len(results) / n)
-        self._calls = first + n
         return results
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """The base of the simulators that take the steps given by `t`."""
 
+import contextlib
 import functools
 import math
 from typing import Any
@@ -10,23 +11,25 @@ from gpucool_backends.base import Backend, UntraceableError, to_host
 from gpucool_backends.cuda.step import step_source, trace
 
 from ...environment.params import overridden
-from ...environment.zones.base import LEFT_MAP, NON_FINITE
 from ...physics import steppers
 from ...physics.philox import seed_key
 from ...physics.vectors import Vector
 from ...utils import checks
-from ...utils.errors import InputError, warn
-from ..dynamics import step_limits
+from ...utils.errors import InputError
+from .. import noise_history
+from ..dynamics import step_limits, validity
 from ..dynamics.kernels import Dynamics
 from ..dynamics.method import Method
 from ..dynamics.model import Model
 from ..dynamics.rounding import obstacle_to_float32
-from ..result import Result
+from ..dynamics.time_grid import TimeGrid, steps_taken
+from ..noise_history import Noise
+from ..result import Result, RunInfo
 from ..running.cluster import Cluster
 from ..running.engine import Engine
 from ..running.request import Ensemble, Request
 from ..running.run import Means, ResultsFile, run
-from . import precision
+from . import precision, step_check, verdicts
 from .backend_choice import on_first_usable
 from .simbase import Simulation
 
@@ -39,33 +42,30 @@ def _results_file(path: Any, force: bool, resume: bool, checkpoint_every: float)
     return RunFile(path, force, resume, checkpoint_every)
 
 
-def _report_trouble(result: Result, model: Model) -> None:
-    if broken := result._number(NON_FINITE):
-        warn(
-            f"{broken:,} of {result.atoms:,} atoms turned non-finite and were stopped; see mask({NON_FINITE!r}). "
-            "Look for a step that is too long, or a field that is NaN or infinite somewhere"
-        )
-    if model.counted_maps and (left := result._number(LEFT_MAP)):
-        maps = ", ".join(f"{x.tag!r} (outside={x.outside!r})" for x in model.counted_maps)
-        warn(
-            f"{left:,} of {result.atoms:,} atoms left the field map {maps}; see mask({LEFT_MAP!r}). "
-            "Enlarge the map, add stop zones, or use outside='stop'"
-        )
-
-
 class CustomSimulationBase(Simulation):
     """The base of the fixed-step integrators. The arguments are Simulation's.
 
-    A subclass may define `_iterate(t, u, dt)`, which returns the change of states (n, 6) in one step,
-    or replace `dudt` or `get_force`. It then runs on NumPy arrays, with zones and saving as usual.
+    A subclass may define `_iterate(t, u, dt)`, which returns the change of states (n, 6) in one step
+    (or of one state (6,), if `u0` is one), or replace `dudt` or `get_force`.
+    It then runs on NumPy arrays, with zones and saving as usual.
     """
 
     _stepper = steppers.RK4
     _gaussian = False
+    _one_atom = False  # whether the run's u0 has shape (6,)
 
     def _method(self) -> Method:
-        custom = self._iterate if any(overridden(self, hook) for hook in _HOOKS) else None
+        custom = self._users_step if any(overridden(self, hook) for hook in _HOOKS) else None
         return Method(type(self).__name__, self._stepper, self._gaussian, custom=custom)
+
+    def _users_step(self, t: float, u: np.ndarray, dt: float) -> Any:
+        """For a u0 of shape (6,) the hooks get that shape, as in atomSmltr, unless they only take (n, 6)."""
+        if self._one_atom:
+            with contextlib.suppress(IndexError, ValueError):
+                if np.size(change := self._iterate(t, u[0], dt)) == 6:
+                    return change
+            self._one_atom = False
+        return self._iterate(t, u, dt)
 
     def _kick(self, t: float, u: np.ndarray, dt: float) -> Any:
         return 0.0
@@ -110,20 +110,35 @@ class CustomSimulationBase(Simulation):
     def _integrate(self, u0: Any, t: Any) -> Result:
         return self._run_request(Request.of(self._require_config(), u0, t, "all", None, False), Means(self.threads))
 
+    def _noise_for(self, ensemble: Ensemble, earlier: RunInfo | None) -> Noise:
+        """A resumed run keeps the seed that was drawn for it. A later stage takes a call that is new to its atoms."""
+        seeds = self._seeds
+        if earlier:
+            seeds.call += 1
+            return earlier.seed if seeds.was_drawn else seeds.seed, earlier.call
+        call = noise_history.unused_call(seeds.seed, seeds.call, ensemble.history)
+        seeds.call = call + 1
+        if ensemble.states is not None and self._method().is_noisy:
+            noise_history.warn_if_reused((seeds.seed, call), ensemble.states)
+        return seeds.seed, call
+
     def _run_request(self, request: Request, means: Means) -> Result:
-        seed, call, dtype = self.seed, self._calls, ""
-        if earlier := means.file and means.file.earlier_info:  # a resumed run keeps what was chosen for it
-            seed, call = earlier.seed if self._seed_was_drawn else seed, earlier.call
-            dtype = earlier.dtype if self.dtype == "auto" else ""
-        engine = self._engine(request.ensemble, means.cluster, dtype)
-        self._calls += 1
+        ensemble, earlier = request.ensemble, means.file.earlier_info if means.file else None
+        engine = self._engine(ensemble, means.cluster, earlier.dtype if earlier and self.dtype == "auto" else "")
+        seed, call = self._noise_for(ensemble, earlier)
         model, method = engine.dynamics.model, engine.dynamics.method
         request.config, request.counted = model.config, method.counted
-        request.ensemble.secure()
-        sample = request.ensemble.sample(seed, model.mass)
-        t, saved = step_limits.checked_steps(model, method, sample, request.t, request.saved)
-        result = run(request, engine, t, saved, seed, seed_key(seed, call), means)
-        _report_trouble(result, model)
+        ensemble.secure()
+        self._one_atom = ensemble.shape == ()
+
+        sample = ensemble.sample(seed, model.mass)
+        grid = steps_taken(model, method, TimeGrid(request.t, request.saved), not means.file or means.file.cut_at_edges)
+        validity.check_recoil(model, method)
+        if not method.custom and step_limits.check_step(model, method, sample, grid.t):
+            step_check.check_long_run(engine, sample, ensemble.atoms, request.t, len(grid.t) - 1)
+
+        result = run(request, engine, grid, seed, seed_key(seed, call), means)
+        verdicts.judge(result, request, model, method, sample)
         return result
 
     def integrate(
@@ -140,11 +155,11 @@ class CustomSimulationBase(Simulation):
         resume: bool = False,
         checkpoint_every: float = 60.0,
     ) -> Result:
-        """Follow atoms through the increasing times `t` (s), one step from each to the next.
+        """Follow atoms through the increasing times `t` (s), one step from each to the next, or two across an edge.
 
         Args:
-            u0: states (..., 6), in m and m/s, or a source. It is never modified. A CuPy array gives
-                per-atom results on the device.
+            u0: states (..., 6), in m and m/s, or a source. It is never modified. An atom that is all NaN
+                stays so. A CuPy array gives per-atom results on the device.
             save: "all", "last", or n for every n-th time and the last.
             keep: store the trajectories of only this many atoms. The statistics cover all of them.
             progress: True or False for a bar, or a function of the fraction done. By default a long
@@ -157,7 +172,7 @@ class CustomSimulationBase(Simulation):
             if (save, keep, executor, out) != ("all", None, None, None):
                 raise InputError(f"{type(self).__name__} has its own _integrate, which takes only u0 and t")
             return super().integrate(u0, t)
-        with self._one_run():
+        with self._one_run(), self._seeds.for_a_run():
             request = Request.of(self._require_config(), u0, t, save, keep, streamed=out is not None)
             if resume and out is None:
                 raise InputError("resume needs the file of the interrupted run; got out=None")
@@ -179,15 +194,22 @@ class CustomSimulationBase(Simulation):
         return [whole._part(int(start), u0.shape[:-1]) for start, u0 in zip(starts, states, strict=False)]
 
     def safe_step(self, u0: Any, duration: float, *, start: float = 0.0) -> float:
-        """A time step (s) short enough for these atoms, in a run of `duration` (s) from `start` (s)."""
-        duration = checks.number("duration", duration, "s", "positive")
-        return step_limits.safe_step(self._step_limit(u0, checks.number("start", start, "s"), duration), duration)
+        """A time step (s) short enough for these atoms, in a run of `duration` (s) from `start` (s).
 
-    def _step_limit(self, u0: Any, start: float, duration: float) -> step_limits.Limit:
-        model = Model(self._require_config(), tabulate=self.backend != "numpy")
-        # A fixed sample, so that the step does not depend on the seed.
-        states = Ensemble.of(u0, model.config).sample(0, model.mass)
-        return step_limits.longest_step(model, self._method(), states, start, start + duration)
+        It is estimated, and then shortened until a sample of the atoms ends within 1% of where half of it takes them.
+        """
+        duration = checks.number("duration", duration, "s", "positive")
+        return self._automatic_step(u0, checks.number("start", start, "s"), duration).step
+
+    def _fixed_sample(self, u0: Any) -> np.ndarray:
+        """So that the step does not depend on the seed."""
+        config = self._require_config()
+        return Ensemble.of(u0, config).sample(0, config.atom.mass)
+
+    def _automatic_step(self, u0: Any, start: float, duration: float) -> step_limits.Limit:
+        return step_check.automatic_step(
+            self._require_config(), self._method(), self._fixed_sample(u0), start, duration
+        )
 
     def kernel_source(self) -> str:
         """The CUDA text of this simulator's kernel. It needs neither a GPU nor CuPy."""

@@ -23,13 +23,11 @@ def random_unit_vector(shape: tuple[int, ...] = (1,)) -> np.ndarray:
 
 class _Gaussian(CustomSimulationBase):
     _gaussian = True
-    _draws = 0
 
     def du_fluct(self, t: float, u: Any, dt: float) -> np.ndarray:
         """One random change (..., 6) of states (..., 6) over `dt` (s), at time `t` (s); for subclasses' steps."""
         model = self._compiled("model", lambda backend, model: model)
-        self._draws += 1
-        generator = np.random.default_rng([self.seed, self._calls, self._draws])
+        generator = self.rng
 
         def change(xp: Any, u: Vector) -> Vector:
             covariance = model.scattering(xp, u[:3], u[3:], t, noise=True).covariance

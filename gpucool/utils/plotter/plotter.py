@@ -1,5 +1,6 @@
 """The interface of objects that can draw themselves."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -14,3 +15,9 @@ class Plottable:
     plot1D: Callable[..., Any] = _undefined
     plot2D: Callable[..., Any] = _undefined
     plot3D: Callable[..., Any] = _undefined
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Axes3D":  # which atomSmltr's module has; it takes long to import
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("mpl_toolkits.mplot3d").Axes3D

@@ -11,7 +11,7 @@ from ...params import Count, Direction, Scalar
 from ...pose import frame_along
 from ...waveforms import Waveform
 from .magnetic import InterpMagRZ
-from .magpylib import MagpylibField
+from .magpylib import MagpylibField, check_size
 from .tabulate import Sampler
 
 
@@ -43,6 +43,7 @@ class Coil(MagpylibField):
     ) -> None:
         super().__init__(**kwargs)
         self.radius, self.current, self.turns, self.origin, self.axis = radius, current, turns, origin, axis
+        check_size(f"the coil {self.tag!r}", 2 * self.radius, most=10)
 
     def _loops(self) -> list[tuple[float, float]]:
         """Each loop's place along the axis, and how many turns it stands for."""

@@ -21,6 +21,8 @@ from .magnetic import InterpMag3D3D, MagneticField
 from .tabulate import Sampler, tabulate
 
 _SAMPLES = 500_000  # at the default tolerance
+_FOR_A_TRAP = 1e-5  # a tolerance
+_BESIDE = np.array([1e-7, 0.7e-7, 0.4e-7])  # m
 
 
 class Bounds(Param):
@@ -69,10 +71,21 @@ class MagpylibField(MagneticField):
     def _exact(self, points: np.ndarray) -> np.ndarray:
         return np.reshape(self._source().getB(points), (-1, 3)) if len(points) else points
 
+    def _off_the_edges(self, points: np.ndarray) -> np.ndarray:
+        values = self._exact(points)
+        undefined = ~np.isfinite(values).all(axis=1) & np.isfinite(points).all(axis=1)
+        if undefined.any():
+            warn(
+                f"magpylib gives NaN for the field {self.tag!r} at {checks.show(points[undefined][0])} m, on the "
+                "edge of a magnet or on a wire, where it diverges; the field beside that is used. Keep clear of edges"
+            )
+            values[undefined] = self._exact(points[undefined] + _BESIDE)
+        return values
+
     def _field(self, xp: Namespace, p: SimpleNamespace, r: Vector, t: Array) -> Vector:
         why = f"the magpylib field {self.tag!r} has no region to be tabulated over"
         remedy = "give it bounds=, or add stop zones that enclose a volume"
-        return scale(self._strength(p), opaque(xp, f"{why} ({remedy})", self._exact, r))
+        return scale(self._strength(p), opaque(xp, f"{why} ({remedy})", self._off_the_edges, r))
 
     def _covers(self, xp: Namespace, r: Vector, t: Array) -> Array:
         inside = True
@@ -99,16 +112,18 @@ class MagpylibField(MagneticField):
         """The function and the box to sample, and the map's own arguments."""
         return self._exact, region, {}
 
-    def _tabulated(self, enclosure: np.ndarray | None) -> tuple[InterpolatedField, float] | None:
+    def _tabulated(self, enclosure: np.ndarray | None, traps: bool = False) -> tuple[InterpolatedField, float] | None:
         sampler, box, arguments = self._sampling(self._region(enclosure))
         if box is None:
             return None
         budget = int(_SAMPLES * np.clip(1e-3 / self.tolerance, 1, 6))
         places = [(type(x).__name__, x.position.tolist()) for x in leaves(self._source())]
-        grid, error, typical, peak = tabulate(sampler, box, self.tolerance, budget, repr(places).encode())
+        # A trap's force is a small slope on a large field. In two dimensions a far finer table costs little.
+        tolerance = min(self.tolerance, _FOR_A_TRAP) if traps and len(box) < 3 else self.tolerance
+        grid, samples, error, typical, peak = tabulate(sampler, box, tolerance, budget, repr(places).encode())
         corner = np.zeros((2,) * len(box) + self._map_class._tail)
         table = self._map_class(tuple(box), corner, scale=self._strength(self), tag=self.tag, **arguments)
-        table.outside, table._grid, table._pose = self.outside, grid, self._pose
+        table.outside, table._grid, table._samples, table._pose = self.outside, grid, samples, self._pose
         relative = error / peak if peak else 0.0
         nodes = " x ".join(map(str, grid.values.shape[:-1]))
         report = f"the table of {self.tag!r} ({nodes} nodes) is off by up to {relative:.1e} of the peak field"
@@ -129,6 +144,30 @@ class MagpylibField(MagneticField):
         return table
 
 
+def check_size(what: str, size: float, most: float) -> None:
+    if size >= most:
+        warn(f"{what} is {size:g} m across. Lengths are in metres; if you meant mm, divide them all by 1000")
+
+
+def _check_units(source: Any) -> None:
+    """Before version 5, magpylib took mm and mT, and many scripts still do."""
+    name = f"magpylib's {type(source).__name__}"
+    polarization = getattr(source, "polarization", None)
+    given = [getattr(source, x, None) for x in ("dimension", "diameter")]
+    sizes = [np.ravel(x)[:3] for x in given if x is not None]  # a segment's last two are angles
+    if (vertices := getattr(source, "vertices", None)) is not None:
+        sizes.append(np.ptp(vertices, axis=0))
+    check_size(name, max((x.max() for x in sizes), default=0), most=5 if polarization is None else 1)
+    tesla = 0.0 if polarization is None else float(np.linalg.norm(polarization))
+    if tesla > 3:
+        warn(f"{name} has a polarization of {tesla:g} T; the best magnets have 1.5. If you meant mT, divide by 1000")
+    elif 1e-4 < tesla < 3e-3:
+        warn(
+            f"{name} has a polarization of only {tesla:.3g} T. Its magnetization is in A/m; if you meant mT, give "
+            "polarization= in T"
+        )
+
+
 def _source(name: str, value: Any) -> Any:
     import magpylib
 
@@ -138,6 +177,8 @@ def _source(name: str, value: Any) -> Any:
         raise InputTypeError(f"{name} must be a magpylib source or a collection of them; got {checks.show(value)}")
     if any(np.size(x.position) != 3 for x in leaves(value)):
         raise InputError(f"{name} must stand still; got a source with a path of several positions")
+    for source in leaves(value):
+        _check_units(source)
     return value
 
 

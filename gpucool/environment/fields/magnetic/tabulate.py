@@ -18,7 +18,7 @@ from ....physics.interpolation import Grid
 
 Sampler = Callable[[np.ndarray], np.ndarray]  # points (n, dimensions) to values (n, components)
 
-_METHOD = b"bisection and splines 2"  # part of the cache's key: change it with the method
+_METHOD = b"bisection and splines 3"  # part of the cache's key: change it with the method
 _TEST_POINTS = 10_000
 _DEEPEST = 7  # halvings of a first cell
 _FILL = 10  # nodes in the table for each sample that the budget allows
@@ -29,6 +29,7 @@ _recent: dict[bytes, "Tabulation"] = {}
 
 class Tabulation(NamedTuple):
     grid: Grid
+    samples: Grid  # the coarse one
     error: float  # the largest at the test points, in the field's unit
     typical: float  # what nine in ten of them are within
     peak: float  # the largest field at the test points
@@ -38,9 +39,11 @@ def _sample(sampler: Sampler, points: np.ndarray, nudge: np.ndarray) -> np.ndarr
     with np.errstate(all="ignore"):
         values = np.concatenate([sampler(points[i : i + _CHUNK]) for i in range(0, len(points), _CHUNK)])
         # On an edge or a wire the field is undefined, and magpylib says NaN or 0: look just beside it.
-        singular = ~np.isfinite(values).all(axis=1) | ~values.any(axis=1)
-        if singular.any():
-            values[singular] = sampler(points[singular] + nudge)
+        undefined, zero = ~np.isfinite(values).all(axis=1), ~values.any(axis=1)
+        if undefined.any():
+            values[undefined] = sampler(points[undefined] + nudge)
+        if zero.any():  # on both sides, since it may be a trap's true zero
+            values[zero] = (sampler(points[zero] + nudge) + sampler(points[zero] - nudge)) / 2
     return np.nan_to_num(values, posinf=0, neginf=0)
 
 
@@ -151,8 +154,8 @@ def tabulate(sampler: Sampler, box: np.ndarray, tolerance: float, budget: int, i
     if key not in _recent:
         with np.load(io.BytesIO(cached("fields", key, lambda: _compute(sampler, box, tolerance, budget)))) as data:
             axes = [data[f"arr_{i}"] for i in range(2 * len(box))]
-            grid = _filled(axes[: len(box)], data["values"], axes[len(box) :])
+            coarse, fine, values = axes[: len(box)], axes[len(box) :], data["values"]
             if len(_recent) >= 4:
                 del _recent[next(iter(_recent))]
-            _recent[key] = Tabulation(grid, *data["figures"].tolist())
+            _recent[key] = Tabulation(_filled(coarse, values, fine), Grid(coarse, values), *data["figures"].tolist())
     return _recent[key]

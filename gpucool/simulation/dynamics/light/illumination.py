@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from gpucool_backends.base import Array, Namespace
-from gpucool_backends.primitives import fold, number, opaque
+from gpucool_backends.primitives import fold, number, opaque, where_rare
 
 from ....environment.lasers.base import LaserBeam
 from ....environment.params import bind_scalar
-from ....physics import scattering
-from ....physics.vectors import Vector, add, dot, scale, times
+from ....physics import hermitian, recoil, scattering
+from ....physics.vectors import Vector, add, dot, scale, times, total
 from ...couplings import Comb, Detuning
 from .lines import BeamTable, Line
 
@@ -30,7 +30,11 @@ class Illumination:
         t: Array,
         axis: scattering.Axis,
         profiles: dict[Hashable, Array],
+        model: scattering.Saturation | None = None,
     ) -> None:
+        model = model or line.saturation
+        self._model = model = model.without_field if model.without_field and axis.null is True else model
+        self._profiles = profiles
         self.xp, self.line, self._r, self._v, self._t, self._axis = xp, line, r, v, t, axis
         scales = [number(xp, x, (id(line), i)) for i, x in enumerate(line.transition._scales())]
         self._per_frequency, self._per_speed, per_tesla, self._per_intensity = scales
@@ -49,16 +53,18 @@ class Illumination:
                 (p.direction, self._drive(beam, p, profiles[key], detuning, (id(line), "detuning", i)))
             )
         self._share: Vector | None = None
-        if line.saturation.share:
-            totals = self._each_drive(lambda d, drive, S: add(S, drive), [0.0] * line.saturation.channels)
-            self._share = line.saturation.share(xp, totals)
+        if model.share:
+            self._total = self._each_drive(lambda d, drive, S: add(S, drive), [0.0] * model.channels)
+            self._share = model.share(xp, self._total)
 
     def _drive(
         self, beam: LaserBeam, p: SimpleNamespace, profile: Array, detuning: Detuning | Array, key: Hashable
     ) -> Vector:
-        xp, model = self.xp, self.line.saturation
+        xp, model = self.xp, self._model
         w = scattering.weights(self._axis.b, p.direction, p.e_real, p.e_imag, p.helicity)
-        if model.own_axis or self.line.foreign:
+        if model is scattering.RATES_WITHOUT_FIELD:
+            w = hermitian.projector(p.direction, p.e_real, p.e_imag, p.helicity)
+        elif model.own_axis or self.line.foreign:
             w = scattering.weights_on_own_axis(xp, w, self._axis.null, p.helicity)
         a = times(beam._strength(p) * self._per_intensity, profile)
         doppler = self._per_speed * dot(p.direction, self._v)
@@ -70,7 +76,7 @@ class Illumination:
     def _one_line(self, a: Array, w: Vector, detuning: Array) -> list[Array]:
         if self.line.foreign:
             return self._foreign_drive(a, w, detuning)
-        return self.line.saturation.drive(self.xp, a, w, scattering.denominators(detuning, self._zeeman))
+        return self._model.drive(self.xp, a, w, scattering.denominators(detuning, self._zeeman))
 
     def _comb_drive(self, comb: Comb, a: Array, w: Vector, doppler: Array, key: Hashable) -> Vector:
         xp, shares = self.xp, comb.weights / comb.weights.sum()
@@ -84,7 +90,7 @@ class Illumination:
             share, place = row
             return add(drive, self._one_line(1.0 if alike else a * share, common, centre + spacing * place))
 
-        return fold(xp, add_line, np.stack([shares, comb.detunings], axis=-1), [0.0] * self.line.saturation.channels)
+        return fold(xp, add_line, np.stack([shares, comb.detunings], axis=-1), [0.0] * self._model.channels)
 
     def _foreign_drive(self, a: Array, w: Vector, detuning: Array) -> list[Array]:
         transition = self.line.transition
@@ -110,7 +116,51 @@ class Illumination:
             carry = fold(self.xp, body, table.rows, carry)
         return carry
 
+    def _seen_with(
+        self, v: Vector, axis: scattering.Axis, model: scattering.Saturation | None = None
+    ) -> "Illumination":
+        return Illumination(self.xp, self.line, self._r, v, self._t, axis, self._profiles, model)
+
+    def _anywhere(self, function: Callable[["Illumination"], list[Array]]) -> list[Array]:
+        """A function of this light, also at the points where a field vanishes and the model needs another form."""
+        usual = function(self)
+        if self._model.without_field is None or self._axis.null is False:
+            return usual
+        return where_rare(
+            self.xp, self._axis.null, lambda v: function(self._seen_with(v, scattering.NO_FIELD)), self._v, usual
+        )
+
     def each_beam(self, visit: Visit, carry: list[Array]) -> list[Array]:
         """`carry = visit(direction, rate, carry)` for every beam; the rate is in units of Gamma / 2."""
-        share = self._share or [1.0]
-        return self._each_drive(lambda d, drive, carry: visit(d, dot(drive, share), carry), carry)
+
+        def visit_all(light: Illumination) -> list[Array]:
+            share = light._share or [1.0]
+            return light._each_drive(lambda d, drive, carry: visit(d, dot(drive, share), carry), carry)
+
+        return self._anywhere(visit_all)
+
+    def _exchange(self) -> list[Array]:
+        assert self._share
+        channels, pairs = self._model.channels, recoil.TRIANGLE
+
+        def add_beam(d: Vector, drive: Vector, sums: list[Array]) -> list[Array]:
+            factors = [*d, *[times(d[i], d[j]) for i, j in pairs]]
+            return add(sums, [x for factor in factors for x in scale(factor, drive)])
+
+        flat = self._each_drive(add_beam, [0.0] * channels * (3 + len(pairs)))
+        x, y, z, *by_pair = (flat[start : start + channels] for start in range(0, len(flat), channels))
+        along = x, y, z
+        return [
+            scattering.exchange(self._model, self._share, self._total, along[i], along[j], both)
+            for (i, j), both in zip(pairs, by_pair, strict=True)
+        ]
+
+    def exchange(self) -> Vector:
+        """The covariance from stimulated emission into other beams, in recoils squared times Gamma / 2."""
+        return self._anywhere(Illumination._exchange) if self.line.exchanges else recoil.NO_COVARIANCE
+
+    def saturation_by_others(self) -> Array:
+        """The sum of all beams' s, less the largest."""
+        light = self._seen_with(self._v, self._axis, scattering.SATURATION["two-level"])
+        (strongest,) = light._each_drive(lambda d, s, most: [self.xp.maximum(*s, *most)], [0.0])
+        return total(light._total) - strongest

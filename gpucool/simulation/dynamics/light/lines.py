@@ -71,12 +71,14 @@ class Line:
                 f"transition {transition.tag!r} has its own get_scattering_rate, for one beam at a time, so "
                 f"saturation must be 'per-beam' or 'per-component'; got {saturation!r}"
             )
-        groups: dict[Hashable, list[tuple[LaserBeam, Detuning]]] = {}
+        # Whether photons pass from beam to beam: only if they share the excited level, and have several directions.
+        self.exchanges = bool(self.saturation.share) and len({tuple(beam.unit_vector) for beam, _ in couplings}) > 1
+        groups: dict[Hashable, list[tuple[LaserBeam, Detuning]]] = {None: []}
         for coupling in couplings:
-            groups.setdefault(BeamTable.key(*coupling) if len(couplings) > _MOST_UNROLLED else None, []).append(
-                coupling
-            )
-        self.unrolled = [(beam, detuning, beam._profile_key()) for beam, detuning in groups.pop(None, [])]
+            key = BeamTable.key(*coupling) if len(couplings) > _MOST_UNROLLED else None
+            groups.setdefault(key, []).append(coupling)
+        self.beams_as_visited = [beam for group in groups.values() for beam, _ in group]
+        self.unrolled = [(beam, detuning, beam._profile_key()) for beam, detuning in groups.pop(None)]
         self.tables = [BeamTable(group) for group in groups.values()]
 
     def spectra(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -1,6 +1,7 @@
 """The light photon by photon: at most one in a step."""
 
 import math
+from collections.abc import Sequence
 
 from gpucool_backends.base import Array
 from gpucool_backends.primitives import number
@@ -36,13 +37,19 @@ class SinglePhotons(Treatment):
         lot, polar, azimuth, _ = now.draw(Purpose.PHOTON)
         emitted = recoil.isotropic(xp, polar, azimuth)
         chance: Array = 0.0
-        kicks, hits, exposures = [], [], []
+        kicks: list[Sequence[Array]] = []
+        exchanged: list[Sequence[Array]] = [recoil.NO_COVARIANCE]
+        hits, exposures = [], []
         for light in self.model.light(xp, now.r, now.v, now.time(0), self.lines):
             chance, hit, absorbed = _absorb(now, light, lot, chance)
             survival = max(1 - light.line.dark_loss, 1e-30)
             kicks.append(scale(light.recoil, add(absorbed, scale(hit, emitted))))
+            exchanged.append(scale(times(light.half_gamma * light.recoil**2 * now.dt, now.bright), light.exchange()))
             hits.append(hit)
             exposures.append(hit * number(xp, -math.log(survival), (id(light.line), "exposure")))
+        if any(line.exchanges for line in self.lines):
+            # Photons that only pass from beam to beam are not counted. In bright light they are many in a step.
+            kicks.append(recoil.correlate(xp, add(*exchanged), recoil.normals(xp, now.draw(Purpose.EXCHANGE))))
         kick_x, kick_y, kick_z = add(*kicks)
         # Steps are cut so that this never happens; if a user's beam is brighter than it said, the atom is reported.
         kick_x = xp.where(chance <= 1, kick_x, math.nan)

@@ -1,0 +1,68 @@
+"""The steps really taken: those asked for, cut at the edges of pulses, and subdivided for single photons."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...utils import limits, memory
+from ...utils.errors import InputError
+from .method import Method
+from .model import Model
+
+PHOTON_CHANCE = 0.1  # the most that a step of PhotonByPhoton may have
+_ON_THE_GRID = 2.0**-25  # of a step: an edge so near to its end already acts there
+
+
+class TimeGrid(NamedTuple):
+    t: np.ndarray  # the time of every step
+    saved: np.ndarray  # the indices in `t` that are saved
+
+    def halved(self) -> "TimeGrid":
+        return self.subdivided(np.full(len(self.t) - 1, 2))
+
+    def subdivided(self, parts: np.ndarray) -> "TimeGrid":
+        ends = np.concatenate([[0], np.cumsum(parts)]).astype(np.int64)
+        memory.require(64 * ends[-1], f"a run of {ends[-1]:,} steps", "Shorten the run")
+        return TimeGrid(np.interp(np.arange(ends[-1] + 1), ends, self.t), ends[self.saved])
+
+
+def edges(model: Model, t: np.ndarray) -> np.ndarray:
+    """The times, within those of `t`, at which something that varies has a jump or a sharp corner."""
+    if len(t) < 2:
+        return np.zeros(0)
+    step = float(np.diff(t).max())
+    found = np.unique(np.concatenate([[], *[x._edges(t[0], t[-1], step) for x in model.waveforms()]]))
+    return found[(found > t[0]) & (found < t[-1])]
+
+
+def _cut_at_edges(model: Model, grid: TimeGrid) -> TimeGrid:
+    t, found = grid.t, edges(model, grid.t)
+    after = np.searchsorted(t, found)
+    near = _ON_THE_GRID * (t[after] - t[after - 1])
+    new = (found - t[after - 1] > near) & (t[after] - found > near) & (np.diff(found, prepend=-np.inf) > near)
+    if not new.any():
+        return grid
+    limits.enforce("steps", len(t) + new.sum() - 1, limits.STEPS)
+    cut = np.insert(t, after[new], found[new])
+    return TimeGrid(cut, np.searchsorted(cut, t[grid.saved]))
+
+
+def _for_single_photons(model: Model, method: Method, grid: TimeGrid) -> TimeGrid:
+    """Steps so short that a second photon in one is unlikely."""
+    rate = sum(line.highest_rate() for line in model.lines if line.tag in method.counted)
+    parts = np.maximum(np.ceil(np.diff(grid.t) * rate / PHOTON_CHANCE - 1e-9), 1)
+    if parts.sum() > limits.STEPS:
+        raise InputError(
+            f"{method.name} would need {parts.sum():.3g} steps, as atoms may scatter {rate:.3g} photons/s; "
+            f"the limit is {limits.STEPS:,}. Shorten the run, or name so broad a line in gaussian="
+        )
+    return grid.subdivided(parts)
+
+
+def steps_taken(model: Model, method: Method, asked: TimeGrid, cut_at_edges: bool = True) -> TimeGrid:
+    grid = _cut_at_edges(model, asked) if cut_at_edges else asked
+    if method.counted:
+        grid = _for_single_photons(model, method, grid)
+    size = len(grid.t) * (96 + 48 * len(list(model.waveforms())))
+    memory.require(size, f"a run of {len(grid.t):,} steps", "Shorten it")
+    return grid

@@ -1,0 +1,59 @@
+"""What a finished run says about itself: the warnings that only its outcome can give."""
+
+import numpy as np
+
+from gpucool_backends.base import to_host
+
+from ...environment.zones.base import LEFT_MAP, NON_FINITE
+from ...utils.errors import warn
+from ..dynamics.method import Method
+from ..dynamics.model import Model
+from ..dynamics.validity import check_brightness, check_trap_tables
+from ..result import Result
+from ..running.request import Request
+
+_LOOKED_AT = 1024  # atoms
+_WORTH_SAYING = 1e-3  # of the atoms; the far tail of a cloud may well lie outside a zone
+
+
+def _lost_atoms(result: Result, model: Model, absent: int) -> None:
+    if broken := result._number(NON_FINITE) - absent:
+        warn(
+            f"{broken:,} of {result.atoms:,} atoms turned non-finite and were stopped; see mask({NON_FINITE!r}). "
+            "Look for a step that is too long, or a field that is NaN or infinite somewhere"
+        )
+    if model.counted_maps and (left := result._number(LEFT_MAP)):
+        maps = ", ".join(f"{x.tag!r} (outside={x.outside!r})" for x in model.counted_maps)
+        warn(
+            f"{left:,} of {result.atoms:,} atoms left the field map {maps}; see mask({LEFT_MAP!r}). "
+            "Enlarge the map, add stop zones, or use outside='stop'"
+        )
+
+
+def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
+    outside = result._info.started_outside
+    if outside > _WORTH_SAYING * result.atoms:
+        r, v = map(list, np.split(sample.T, 2))
+        tests = zip((*model.stop_zones, *model.stop_maps), model.stop_tests(np, r, v), strict=True)
+        which = ", ".join(repr(x.tag) for x, inside in tests if not np.all(inside))
+        warn(
+            f"{'every atom starts' if outside == result.atoms else f'{outside:,} of {result.atoms:,} atoms start'} "
+            f"outside the stop zone {which or 'that holds the others'}, and so never moves. Move the source into it, "
+            "or enlarge it"
+        )
+
+
+def judge(result: Result, request: Request, model: Model, method: Method, sample: np.ndarray) -> None:
+    _lost_atoms(result, model, request.ensemble.absent)
+    _started_outside(result, model, sample)
+    if result._info.flux:
+        # Tags for being outside mostly name losses, which cuts leave out on purpose. `flux` still checks them.
+        for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):
+            result._warn_of_flux(tag)
+    if method.is_noisy or model.magnetic_moment:
+        last, t_stop = (to_host(result._arrays[name][:_LOOKED_AT]) for name in ("y_last", "t_stop"))
+        running, start, end = last[np.isnan(t_stop)], float(request.t[0]), float(request.t[-1])
+        if check_trap_tables(model, sample, start, end - start):
+            check_trap_tables(model, running, end, end - start)
+        if method.is_noisy:
+            check_brightness(model, running, end)

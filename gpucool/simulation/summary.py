@@ -1,0 +1,54 @@
+"""A result's figures as plain values."""
+
+from typing import Any
+
+import numpy as np
+
+from ..environment.zones.base import RESERVED_TAGS
+from .temperatures import Temperature
+
+
+def _plain(values: Any) -> Any:
+    """What is undefined is None."""
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def _temperatures(found: Temperature) -> dict[str, Any]:
+    return {
+        "temperature_K": _plain(found.value),
+        "temperature_error_K": _plain(found.error),
+        "bulk_temperature_K": _plain(found.bulk),
+    }
+
+
+def _of_tag(result: Any, tag: str) -> dict[str, Any]:
+    share = result._share(tag, result.atoms)
+    found = {"atoms": result._number(tag), "fraction": _plain(share.value), "fraction_error": _plain(share.error)}
+    if result._info.flux:
+        flux = result._flux(tag)
+        found |= {"flux_per_s": _plain(flux.value), "flux_error_per_s": _plain(flux.error)}
+        found["flux_is_lower_bound"] = bool(result._flux_biases(tag))
+    return found | _temperatures(result._temperature(tag))
+
+
+def summary_of(result: Any) -> dict[str, Any]:
+    """`result` is a Result, which calls this."""
+    info, stats = result._info, result._stats("running")
+    tags = [tag for tag in info.tags if tag not in RESERVED_TAGS or result._number(tag)]
+    return {
+        "atoms": result.atoms,
+        "stopped": result._number("stopped"),
+        "started_outside": info.started_outside,
+        **_temperatures(result._temperature("running")._replace(value=stats.temperature)),
+        "size_m": _plain(stats.size),
+        "position_m": _plain(stats.position),
+        "velocity_m_per_s": _plain(stats.velocity),
+        "tags": {tag: _of_tag(result, tag) for tag in tags},
+        "table_errors": info.table_errors,
+        "method": info.method,
+        "backend": info.backend,
+        "dtype": info.dtype,
+        "seed": info.seed,
+        "seconds": info.seconds,
+        "atom_steps_per_s": result.atom_steps_per_s,
+    }
