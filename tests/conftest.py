@@ -129,3 +129,10 @@ def cli(capsys, tmp_path, monkeypatch):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def short_spells(monkeypatch):
+    """So that a small run can be interrupted part of the way."""
+    monkeypatch.setattr("gpucool.simulation.running.workers.SPELL_SECONDS", 0)
+    monkeypatch.setattr("gpucool.simulation.running.job.Job.block_size", lambda *args: 100)

@@ -1,11 +1,13 @@
 """How closely a backend follows numpy, noise included. `doctor` and `bench` both ask."""
 
 import functools
+import warnings
 
 import numpy as np
 
 from ..io.setups.setup import Setup, example_path, load_setup
 from ..simulation.dynamics.model import Model
+from ..utils.errors import GpucoolWarning
 
 TOLERANCES = {"float64": 1e-10, "float32": 1e-3}
 _SHORT = {"source.atoms": 200, "run.duration": "0.3 ms"}
@@ -25,7 +27,8 @@ def _reference(example: str) -> np.ndarray:
 
 
 def _last_states(example: str, backend: str, dtype: str) -> np.ndarray:
-    return _short(example).run(backend=backend, dtype=dtype, seed=1, save="last", progress=False).y_last
+    with warnings.catch_warnings(action="ignore", category=GpucoolWarning):  # of a run that is cut short, or wrong
+        return _short(example).run(backend=backend, dtype=dtype, seed=1, save="last", progress=False).y_last
 
 
 def gap(example: str, backend: str, dtype: str) -> float:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from .._version import __version__
+from ..utils.signals import unwinding_on_sigterm
 from .terminal import say
 
 app = typer.Typer(
@@ -94,12 +95,13 @@ def scan(
     column: Annotated[str | None, _option("The column to draw.")] = None,
     force: Force = False,
     scheduler: Scheduler = None,
+    resume: Annotated[bool, _option("Go on with the interrupted scan of --out.", "--resume")] = False,
 ) -> None:
     """Run a setup over a grid of values, with the same noise at each."""
     from . import running
 
     document = running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype, seed=seed)
-    running.scan(document, vary, threads, out, plot, column, force, scheduler)
+    running.scan(document, vary, threads, out, plot, column, force, scheduler, resume)
 
 
 @app.command()
@@ -186,7 +188,7 @@ def _show_warning(message: Any, *args: Any, **kwargs: Any) -> None:
 
 def main(args: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2, and a failure of the system with 1."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), unwinding_on_sigterm():
         warnings.showwarning = _show_warning
         try:
             app(args, prog_name="gpucool")

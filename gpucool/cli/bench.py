@@ -1,6 +1,7 @@
 """`gpucool bench`: each backend's speed and its agreement with numpy, as Markdown to paste into a report."""
 
 import time
+import warnings
 from typing import NamedTuple
 
 from gpucool_backends import select
@@ -9,6 +10,7 @@ from gpucool_backends.base import Backend, BackendError
 from .._version import __version__
 from ..io.setups.setup import example_path, load_setup
 from ..utils import checks
+from ..utils.errors import GpucoolWarning
 from .agreement import TOLERANCES, gap
 from .doctor import machine
 from .terminal import say
@@ -47,7 +49,9 @@ def _timed(case: _Case, seconds: float) -> _Timing:
 
     def run(atoms: int, steps: int) -> _Timing:
         setup.source.atoms, began = atoms, time.perf_counter()
-        result = simulator.integrate(setup.source, t[: steps + 1], save="last", progress=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the flux of", GpucoolWarning)  # the run is cut short on purpose
+            result = simulator.integrate(setup.source, t[: steps + 1], save="last", progress=False)
         result.summary()
         return _Timing(atoms, steps, time.perf_counter() - began, result._info.atom_steps)
 
@@ -101,6 +105,6 @@ def measure(seconds: float) -> bool:
     say(
         "",
         "Each time is that of a whole call and its summary, without compiling. Stopped atoms take no steps.",
-        "The difference is that of the last states after 0.3 ms, with the same noise and the same table of the magnets.",
+        "The difference is that of the last states after 0.3 ms, with the same noise and table of the magnets.",
     )
     return healthy

@@ -4,6 +4,7 @@ import contextlib
 import json
 import sys
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..io.setups.document import Document
 from ..io.setups.setup import from_document, read_document
 from ..utils import checks, limits
 from ..utils.errors import InputError
+from ..utils.signals import Terminated
 from .terminal import amounts, say, table
 
 
@@ -48,13 +50,30 @@ def _cluster(scheduler: str | None) -> Any:
     return connect(scheduler)
 
 
-def _check_outputs(out: Path | None, picture: Path | None, force: bool) -> None:
-    if picture is not None:
-        from ..plot.common import picture_format
+def _picture_to_draw(out: Path | None, picture: Path | None, force: bool, resume: bool) -> Path | None:
+    """None if a finished command is being repeated, and has drawn it already."""
+    if picture is None:
+        return None
+    from ..plot.common import picture_format
 
-        picture_format(files.check_writable(picture, force))
-        if out is not None and out.resolve() == picture.resolve():
-            raise InputError(f"--out and --plot must be different files; got {str(out)!r} for both")
+    if out is not None and out.resolve() == picture.resolve():
+        raise InputError(f"--out and --plot must be different files; got {str(out)!r} for both")
+    is_repeated = resume and out is not None and out.exists() and not Path(f"{out}.partial").exists()
+    if is_repeated and picture.is_file() and not force:
+        say(f"note: {picture} exists, and is left as it is", error=True)
+        return None
+    picture_format(files.check_writable(picture, force))
+    return picture
+
+
+@contextlib.contextmanager
+def _saying_how_to_go_on(kept: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, Terminated) as stop:
+        advice = "; to go on, repeat the command with --resume" if kept and kept.exists() else ""
+        say(f"interrupted{advice}", error=True)
+        sys.exit(stop.code if isinstance(stop, Terminated) else 130)
 
 
 def _save(figure: Any, picture: Path, force: bool) -> None:
@@ -112,18 +131,13 @@ def run(
 ) -> None:
     if resume and out is None:
         raise InputError("--resume needs the --out FILE.h5 of the interrupted run; got none")
-    _check_outputs(out, picture, force)
+    picture = _picture_to_draw(out, picture, force, resume)
     setup = from_document(document)
     options: dict[str, Any] = {"out": out, "force": force, "resume": resume, "checkpoint_every": checkpoint_every}
     if out is None and picture is None and setup.save is None:
         options["save"] = "last"  # nobody would see the rest
-    try:
-        with _cluster(scheduler) as client:
-            result = setup.run(threads=threads, executor=client, progress=True, **options)
-    except KeyboardInterrupt:
-        saved = out is not None and Path(f"{out}.checkpoint").exists()
-        say("interrupted" + ("; to go on, repeat the command with --resume" if saved else ""), error=True)
-        sys.exit(130)
+    with _saying_how_to_go_on(out and Path(f"{out}.checkpoint")), _cluster(scheduler) as client:
+        result = setup.run(threads=threads, executor=client, progress=True, **options)
     if as_json:
         print(json.dumps(result.summary(), allow_nan=False))
     else:
@@ -149,6 +163,10 @@ def _range(text: str) -> tuple[str, list[Any]]:
     return key, [f"{x!r} {unit or first_unit}" if unit or first_unit else x for x in numbers]
 
 
+def _say_csv(text: str) -> None:
+    say(*text.split("\n")[:-1])
+
+
 def scan(
     document: Document,
     ranges: list[str],
@@ -158,17 +176,19 @@ def scan(
     column: str | None,
     force: bool,
     scheduler: str | None,
+    resume: bool,
 ) -> None:
-    from ..io import scans
+    from ..io import scan_file, scans
 
     vary = dict(map(_range, ranges))
     if len(vary) < len(ranges):
         raise InputError(f"each --vary must have a key of its own; got {checks.show(ranges)}")
-    _check_outputs(out, picture, force)
-    if out is not None:
-        files.check_writable(out, force)
-    with _cluster(scheduler) as client:
-        found = scans.scan(document, vary, executor=client, progress=True, threads=threads)
+    if resume and out is None:
+        raise InputError("--resume needs the --out FILE.csv of the interrupted scan; got none")
+    picture = _picture_to_draw(out, picture, force, resume)
+    rows = scan_file.ScanFile(out, force, resume) if out else scan_file.ShownIfInterrupted(_say_csv)
+    with _saying_how_to_go_on(out and Path(f"{out}.partial")), _cluster(scheduler) as client:
+        found = scans.run_scan(document, vary, rows, None, client, True, {"threads": threads})
     for name in (x for x in found.columns if x.startswith("bulk_temperature_")):
         if points := np.isfinite(found[name]).sum():
             say(
@@ -176,8 +196,6 @@ def scan(
                 error=True,
             )
     if out is None:
-        say(*found._csv().split("\n")[:-1])
-    else:
-        found.to_csv(out, force=force)
+        _say_csv(found._csv())
     if picture is not None:
         _save(found.plot(column), picture, force)

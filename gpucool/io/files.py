@@ -2,14 +2,33 @@
 
 import codecs
 import contextlib
+import hashlib
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from ..utils import checks, limits
-from ..utils.errors import InputError, InputTypeError
+from ..utils.errors import InputError, InputTypeError, warn
+from . import locks
+
+# Suffixes that promise a format other than HDF5 and CSV.
+FOREIGN_SUFFIXES = {
+    ".json",
+    ".toml",
+    ".npy",
+    ".npz",
+    ".mat",
+    ".pkl",
+    ".xlsx",
+    ".xls",
+    ".parquet",
+    ".png",
+    ".pdf",
+    ".svg",
+}
 
 
 class MissingFileError(InputError, FileNotFoundError):
@@ -76,13 +95,52 @@ def publish(scratch: Path, path: Path, force: bool) -> None:
     os.replace(scratch, path)
 
 
+class Claim:
+    """The sole right to write a file and those that belong to it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        # Short enough to take a suffix.
+        name = os.fsencode(path.name)
+        self.stem = path.name if len(name) <= 200 else f"{path.name[:40]}-{hashlib.sha256(name).hexdigest()[:16]}"
+
+    def remove_scratch_files(self) -> None:
+        ours = re.compile(rf"{re.escape(self.stem)}\.[0-9a-f]{{8}}\.gpucool-new")
+        for name in filter(ours.fullmatch, os.listdir(self.path.parent)):
+            self.path.with_name(name).unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def replacing(self, path: Path, force: bool) -> Iterator[Path]:
+        """A scratch name to write to. The file appears whole, or not at all."""
+        scratch = self.path.with_name(f"{self.stem}.{secrets.token_hex(4)}.gpucool-new")
+        try:
+            yield scratch
+            publish(scratch, path, force)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def claimed(path: Any, for_long: bool = False) -> Iterator[Claim]:
+    """Refuses if another writer has it, and tidies up after one that was killed."""
+    claim = Claim(check_writable(path, force=True))
+    with locks.locked(claim.path.with_name(f"{claim.stem}.gpucool-lock"), claim.path) as lock:
+        if lock.works and lock.after_a_kill:
+            claim.remove_scratch_files()
+        if for_long and not lock.works:
+            warn(f"the file system of {claim.path} has no locks, so a second run on it would not be refused at once")
+        yield claim
+
+
 @contextlib.contextmanager
 def atomic(path: Any, force: bool) -> Iterator[Path]:
     """A scratch name to write to. The file appears whole, or not at all."""
-    path = check_writable(path, force)
-    scratch = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
-    try:
+    with claimed(check_writable(path, force)) as claim, claim.replacing(claim.path, force) as scratch:
         yield scratch
-        publish(scratch, path, force)
-    finally:
-        scratch.unlink(missing_ok=True)
+
+
+def refuse_suffix(path: Path, suffixes: Collection[str], holds: str, remedy: str) -> None:
+    if path.suffix.lower() in suffixes:
+        raise InputError(
+            f"the file holds {holds}, so its name must not end in {path.suffix}; got {str(path)!r}. {remedy}"
+        )

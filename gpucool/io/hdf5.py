@@ -1,12 +1,11 @@
 """Writing HDF5 so that a full disk is an ordinary error. After a failed write of its own, HDF5 may crash."""
 
 import contextlib
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..utils.errors import InputError
+from . import locks
 
 
 class _GuardedFile:
@@ -39,31 +38,19 @@ class _GuardedFile:
             raise OSError(self._error.errno, f"cannot write the results: {self._error.strerror}")
 
 
-def _lock(raw: Any, path: Path) -> None:
-    """Keep a second run off the file, where the system has locks."""
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    try:
-        fcntl.flock(raw, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"{path} is being written by another run; wait for it, or stop it") from None
-    except OSError:  # some network file systems have none
-        pass
-
-
 @contextlib.contextmanager
 def writing(path: Path, mode: str) -> Iterator[Any]:
-    """An h5py file, in mode "w" or "r+". Its `check()` raises if a write has failed, as closing it does."""
+    """An h5py file, in mode "w" or "r+". Its `check()` raises if a write has failed, as closing it does.
+
+    Its `is_still_named()` is false once another file has taken its place.
+    """
     import h5py
 
     with open(path, "w+b" if mode == "w" else "r+b", buffering=0) as raw:
-        _lock(raw, path)
         guarded = _GuardedFile(raw)
         try:
             with h5py.File(guarded, mode) as file:
-                file.check = guarded.check
+                file.check, file.is_still_named = guarded.check, lambda: locks.is_still_named(raw.fileno(), path)
                 yield file
         finally:
             guarded.check()

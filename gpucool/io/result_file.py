@@ -5,6 +5,7 @@ import dataclasses
 import json
 import math
 import os
+import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -20,7 +21,9 @@ from ..simulation.result_arrays import STATISTICS, Form
 from ..simulation.sources import Source
 from ..utils import memory
 from ..utils.errors import InputError, warn
-from . import files
+from . import checksums, files
+from .checksums import DamagedError
+from .fingerprint import Fingerprint
 from .hdf5 import writing
 from .npz import Arrays
 from .setups.document import Document, parse
@@ -85,7 +88,26 @@ class Origin:
         return Origin(document, json.loads(file["setup"].attrs["left_out"]))
 
 
-def create(path: Path, info: RunInfo, t: np.ndarray, kept: int, origin: Origin) -> None:
+def check_suffix(path: Path) -> None:
+    files.refuse_suffix(path, files.FOREIGN_SUFFIXES | {".csv", ".tsv", ".txt"}, "HDF5", "End it in .h5")
+
+
+def _description(file: Any) -> int:
+    """The checksum of all that is known before the run."""
+
+    def within(group: Any) -> Iterator[Any]:
+        for name, member in sorted(group.items()):
+            yield from (name, *within(member)) if hasattr(member, "items") else (name, member[()])
+
+    things = [file[name][()] for name in ("info", "tags", "setup", "t")]
+    things += [file["setup"].attrs["left_out"], file.attrs["run_id"]]
+    things += [x for name in ("setup_arrays", "code") if name in file for x in within(file[name])]
+    return checksums.of_texts_and_arrays(things)
+
+
+def create(
+    path: Path, info: RunInfo, t: np.ndarray, kept: int, origin: Origin, code: Fingerprint | None = None
+) -> None:
     """Lay a whole file out. Filling it then changes no structure, so a kill cannot damage it."""
     import h5py
 
@@ -98,15 +120,20 @@ def create(path: Path, info: RunInfo, t: np.ndarray, kept: int, origin: Origin) 
         file.attrs.update(seed=np.uint64(info.seed), method=info.method, backend=info.backend, dtype=info.dtype)
         file["info"] = json.dumps({k: x for k, x in dataclasses.asdict(info).items() if k not in _COUNTERS})
         file["tags"] = np.array(info.tags, h5py.string_dtype())
+        file.attrs["run_id"] = secrets.token_hex(16)  # ties a checkpoint to this file
         origin.write(file)
+        if code:
+            code.write(file)
         for name, (shape, dtype, units) in layout.items():
             options: dict[str, Any] = {"dcpl": h5py.h5p.create(h5py.h5p.DATASET_CREATE)}
             options["dcpl"].set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            file.create_dataset(f"checksums/{name}", data=np.zeros(len(checksums.slabs(shape)), np.uint32))
             if name == "y" and kept:
                 chunks = [math.ceil(n / math.ceil(n / 32)) for n in shape]
                 options |= {"chunks": tuple(chunks), "fillvalue": np.nan}
             file.create_dataset(name, shape, dtype, **options).attrs["units"] = units
         file["t"][...], file["complete"][()] = t, 0
+        file["checksums/description"] = np.uint32(_description(file))
     if hasattr(os, "posix_fallocate"):  # a full disk then shows now, not hours into the run
         with open(path, "rb+") as raw:
             os.posix_fallocate(raw.fileno(), 0, path.stat().st_size)
@@ -121,27 +148,37 @@ def complete(file: Any, statistics: Mapping[str, np.ndarray], info: RunInfo) -> 
         if name in file:
             file[name][()] = value
     file["complete"][()] = 1
+    for name in set(file.get("checksums", ())) - {"description"}:
+        dataset = file[name]
+        file["checksums"][name][...] = [checksums.crc(dataset[part]) for part in checksums.slabs(dataset.shape)]
+
+
+def checksums_of(file: Any, name: str) -> np.ndarray | None:
+    return file["checksums"][name][()] if file.attrs["format_version"] > 1 else None
 
 
 @contextlib.contextmanager
-def reading(path: Any, finished: bool = True) -> Iterator[tuple[Any, contextlib.ExitStack]]:
-    """An open results file of a known format, and the stack that will close it."""
+def reading(path: Any, finished: bool = True) -> Iterator[Any]:
+    """An open results file of a known format, whose description is whole."""
     import h5py
 
     path = files.existing(path, "results file")
     try:
-        with contextlib.ExitStack() as stack:
-            file = stack.enter_context(h5py.File(path, "r", locking=False))
+        with h5py.File(path, "r", locking=False) as file:
             if str(file.attrs.get("format")) != FORMAT:
                 raise InputError("expected a gpucool results file; got an HDF5 file of another program")
             if (version := int(file.attrs["format_version"])) > VERSION:
                 raise InputError(f"this gpucool reads results of format {VERSION}; got the newer {version}. Upgrade it")
+            if version != 1 or "checksums" in file:
+                memory.require(sum(file[x].nbytes for x in ("t", "tags")), "reading it", "Read slices of it with h5py")
+                if version < 2 or _description(file) != file["checksums/description"][()]:
+                    raise DamagedError("it is damaged or was edited: the checksum of its setup is wrong")
             if finished and not file["complete"][()]:
                 raise InputError("this run is not finished; go on with it with --resume")
-            yield file, stack
+            yield file
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError, IndexError) as error:
         raise InputError(
             f"{path}: expected a gpucool results file; got a truncated, damaged or foreign one ({error})"
         ) from None
@@ -159,14 +196,14 @@ def stored_step(path: Any) -> float | None:
     """That of the run, finished or not, in a results file, if there is one."""
     for name in (f"{path}.partial", path):
         if os.path.isfile(name):
-            with reading(name, finished=False) as (file, _):
+            with reading(name, finished=False) as file:
                 run = Section(parse(file["setup"].asstr()[()]), f"{name}: ").child("run")
                 return run.value("step", "s")
     return None
 
 
 def stored_document(path: Path) -> Document:
-    with reading(path) as (file, _):
+    with reading(path) as file:
         origin = Origin.read(file, str(path))
         if origin.code:
             raise InputError(f"this file alone cannot repeat its run: {'; '.join(origin.code)}")

@@ -1,6 +1,7 @@
 """Saving and loading results."""
 
-import math
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from ..simulation.result_arrays import PER_ATOM, STATISTICS
 from ..simulation.running.request import Request
 from ..simulation.sources import Survivors
 from ..utils import memory
+from ..utils.errors import InputError
 from . import files
+from .checksums import read_checked, slabs
 from .hdf5 import writing
-from .result_file import Origin, complete, create, datasets, read_info, reading
+from .result_file import Origin, check_suffix, checksums_of, complete, create, datasets, read_info, reading
 from .setups.document import Document
 from .setups.setup import METHODS, Setup, to_document
 
@@ -27,7 +30,7 @@ def origin_of_run(request: Request, info: RunInfo) -> Origin:
     if source is None and ensemble.is_intact():
         source = ensemble.states.reshape(*ensemble.shape, 6)  # type: ignore[union-attr]
         if info.launched != ensemble.atoms or info.flux or ensemble.history:
-            source = Survivors(source, info.launched, info.flux, _history=ensemble.history)
+            source = Survivors(source, info.launched, info.flux, _history=ensemble.history, _is_low=info.flux_was_low)
     elif source is None:
         code.append("u0 was changed after the run")
     if info.method not in METHODS:
@@ -52,30 +55,55 @@ def origin_of(result: Result) -> Origin:
     return Origin(Document({}), ["it is one part of a larger run"])
 
 
+class StoredTrajectories:
+    """Those of a results file, which is opened only while they are read."""
+
+    def __init__(self, path: Path, shape: tuple[int, ...], sums: np.ndarray | None) -> None:
+        self.path, self.shape, self._sums = path.absolute(), shape, sums
+        self._stamp = self._identity(sums)
+
+    def _identity(self, sums: np.ndarray | None) -> list[int]:
+        status = os.stat(self.path)
+        return [status.st_size, status.st_mtime_ns] if sums is None else sums.tolist()
+
+    def __getitem__(self, atoms: slice) -> np.ndarray:
+        start, stop, _ = atoms.indices(self.shape[0])
+        if not self.path.exists():
+            raise files.MissingFileError(
+                f"the trajectories were left in {str(self.path)!r}, which has since been moved or removed"
+            )
+        with reading(self.path) as file:
+            if file["y"].shape != self.shape or self._identity(checksums_of(file, "y")) != self._stamp:
+                raise InputError("it has been replaced since this result was read, and its trajectories are others")
+            return read_checked(file["y"], self._sums, start, stop)
+
+
 def save_result(result: Result, path: Any, force: bool) -> None:
+    check_suffix(files.as_path(path))
+    y = result._arrays["y"]
     with files.atomic(path, force) as scratch:
-        y = result._arrays["y"]
         create(scratch, result._info, result.t, y.shape[0], origin_of(result))
         with writing(scratch, "r+") as file:
             for name in ("y", *PER_ATOM):
-                array = result._arrays[name]
-                rows = max((1 << 21) // math.prod(array.shape[1:]), 1)
-                for start in range(0, array.shape[0], rows):
-                    file[name][start : start + rows] = to_host(array[start : start + rows])
+                for part in slabs(result._arrays[name].shape):
+                    file[name][part] = to_host(result._arrays[name][part])
             complete(file, result._statistics, result._info)
+    if isinstance(y, StoredTrajectories) and y.path.exists() and y.path.samefile(path):
+        with reading(path) as file:
+            result._arrays = {**result._arrays, "y": StoredTrajectories(y.path, y.shape, checksums_of(file, "y"))}
 
 
 def load_result(path: Any) -> Result:
-    """The result in an HDF5 file. Large trajectories stay on disk until `y` is used."""
-    with reading(path) as (file, stack):
+    """The result in an HDF5 file. Trajectories of over 64 MiB stay there until `y` is used, so keep the file."""
+    with reading(path) as file:
         info, y = read_info(file), file["y"]
-        for name, (shape, _, _) in datasets(info, y.shape[0], file["t"].shape[0], file.attrs["format_version"]).items():
-            if file[name].shape != shape:
-                raise ValueError(f"{name} has shape {file[name].shape}, not {shape}")
-        names = ("t", *PER_ATOM, *STATISTICS)
+        forms = datasets(info, y.shape[0], file["t"].shape[0], file.attrs["format_version"])
+        for name, form in forms.items():
+            if (file[name].shape, file[name].dtype.name) != (form.shape, form.dtype):
+                raise ValueError(f"{name} is {file[name].dtype} {file[name].shape}, not {form.dtype} {form.shape}")
+        names = [name for name in forms if name != "y" or y.nbytes < _READ_AT_ONCE]
         memory.require(sum(file[name].nbytes for name in names), "reading it", "Read slices of it with h5py")
-        arrays = {name: file[name][()] for name in names} | {"y": y[()] if y.nbytes < _READ_AT_ONCE else y}
-        origin = Origin.read(file, str(path))
-        if arrays["y"] is y:
-            stack.pop_all()  # the dataset keeps the file open
-        return Result(arrays.pop("t"), arrays, info, origin)
+        arrays: dict[str, Any] = {"y": StoredTrajectories(files.as_path(path), y.shape, checksums_of(file, "y"))}
+        arrays |= {name: read_checked(file[name], checksums_of(file, name)) for name in names}
+        kept = {name: arrays[name] for name in ("y", *PER_ATOM, *STATISTICS)}
+        return Result(arrays["t"], kept, info, Origin.read(file, str(path)))

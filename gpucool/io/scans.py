@@ -1,26 +1,30 @@
 """Scans: one setup run over a grid of values, with the same noise at every point."""
 
-import csv
 import dataclasses
-import io
 import itertools
 import math
 import re
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..simulation.dynamics.kernels import Dynamics
+from ..simulation.dynamics.model import Model
 from ..simulation.running.cluster import Cluster
 from ..simulation.running.progress import reporter
+from ..simulation.running.request import Ensemble
 from ..utils import checks, limits
 from ..utils.errors import InputError
-from . import files, units
+from . import files, scan_file
+from .fingerprint import Fingerprint, bytecode_of
+from .scan_file import Rows, ScanFile
 from .setups.document import Document
-from .setups.setup import Setup, from_document, read_document
+from .setups.setup import Setup, from_document, read_document, to_document
 
+Measure: TypeAlias = Callable[[Any], Mapping[str, float]]
 _OF_A_TAG = ("fraction", "fraction_error", "flux_per_s", "flux_error_per_s")
 _HEAT = ("temperature_K", "temperature_error_K", "bulk_temperature_K")
 
@@ -44,22 +48,6 @@ def _columns(summary: dict[str, Any]) -> dict[str, float]:
     return {name: math.nan if x is None else x for name, x in row.items()}
 
 
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ")[:1] in "=+-@\t\r\n" else value
-
-
-def _axis(values: list[Any]) -> tuple[list[Any], str]:
-    """Numbers and their common unit, or else the values as text."""
-    try:
-        parts = [units.split(x) if isinstance(x, str) else (float(x), "") for x in values]
-    except (InputError, TypeError):
-        parts = []
-    if len({unit for _, unit in parts}) == 1:
-        return [float(number) for number, _ in parts], parts[0][1]
-    return [str(x) for x in values], ""
-
-
 class Scan:
     """The table of a scan. `scan[name]` is a column, with one axis for each key.
 
@@ -73,30 +61,26 @@ class Scan:
     """
 
     def __init__(self, vary: Mapping[str, list[Any]], rows: list[dict[str, float]], seed: int) -> None:
-        parsed = {key: _axis(values) for key, values in vary.items()}
+        parsed = {key: scan_file.axis(values) for key, values in vary.items()}
         self.axes = {key: np.array(values) for key, (values, _) in parsed.items()}
         self.units = {key: unit for key, (_, unit) in parsed.items()}
-        self.columns = list(dict.fromkeys(name for row in rows for name in row))
-        self.seed, self._rows = seed, rows
+        self.columns = scan_file.columns_of(rows)
+        self.seed, self._rows, self._vary = seed, rows, vary
 
     def __getitem__(self, name: str) -> np.ndarray:
         checks.choice("column", name, self.columns)
-        # A tag that the run itself gives is listed only where some atom has it.
-        values = [row.get(name, 0.0 if name.startswith(("fraction", "flux")) else math.nan) for row in self._rows]
+        values = [scan_file.value(row, name) for row in self._rows]
         return np.reshape(values, [len(x) for x in self.axes.values()])
 
     def label(self, key: str) -> str:
         """A key with its unit."""
-        return f"{key} ({self.units[key]})" if self.units[key] else key
+        return scan_file.label(key, self.units[key])
 
     def _csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_cell, [*map(self.label, self.axes), *self.columns, "seed"]))
-        points = itertools.product(*[x.tolist() for x in self.axes.values()])
-        rows = zip(*[self[name].ravel().tolist() for name in self.columns], strict=True)
-        writer.writerows([*map(_cell, point), *row, self.seed] for point, row in zip(points, rows, strict=True))
-        return text.getvalue()
+        rows = Rows()
+        rows.begin(self._vary, self.seed, [])
+        rows.done = dict(enumerate(self._rows))
+        return rows.csv()
 
     def to_csv(self, path: Any, *, force: bool = False) -> None:
         """Write one row for each point. A file that exists is replaced only with `force`."""
@@ -134,40 +118,71 @@ def _check_grid(vary: Any) -> dict[str, list[Any]]:
     return {key: list(values) for key, values in grid.items()}
 
 
-def scan(
+def _identity(setup: Setup) -> str:
+    """Equal for setups that give the same run."""
+    code: list[str] = []
+    document, simulator = to_document(setup, code), setup.simulator()
+    document.data.pop("description", None)
+    document.data["run"].pop("seed", None)  # the scan's own takes its place
+    dynamics = Dynamics(Model(setup.config, tabulate=False), simulator._method(), "float64")
+    source = None if setup.source is None else Ensemble.of(setup.source, setup.config)
+    found = source and Fingerprint.of(
+        dynamics, source.source, lambda: source.sample(0, dynamics.model.mass), setup.t, bool(code)
+    )
+    return document.digest(ignored=("tag",)) + (found.digest() if found else "")
+
+
+class _Survey(NamedTuple):
+    """Of all the points."""
+
+    step: float  # the shortest automatic one
+    atoms: int  # the most
+    identities: list[str]
+    last: Setup
+
+
+def _survey(setups: Iterable[Setup], identify: bool) -> _Survey:
+    """Any mistake shows here, before the first run."""
+    step, atoms, identities = math.inf, 1, []
+    for built in setups:
+        t = built.t
+        if built.step == "auto" and built.times is None:
+            step = min(step, t[1] - t[0])
+            built = dataclasses.replace(built, step=t[1] - t[0])
+        atoms = max(atoms, getattr(built.source, "atoms", None) or np.size(built.source) // 6)
+        identities += [_identity(built)] if identify else []
+    return _Survey(step, atoms, identities, built)
+
+
+def run_scan(
     setup: Any,
     vary: Mapping[str, Any],
-    *,
-    measure: Callable[[Any], Mapping[str, float]] | None = None,
-    executor: Any = None,
-    progress: Any = None,
-    **options: Any,
+    rows: Rows,
+    measure: Measure | None,
+    executor: Any,
+    progress: Any,
+    options: dict[str, Any],
 ) -> Scan:
-    """Run a setup at every combination of values, as in {"beam.slower.detuning": ["-14 Gamma", "-13 Gamma"]}.
-
-    `setup` is a Setup, a file, an example's name, or a function that takes the keys as arguments
-    and returns a Setup. `measure(result)` may give more columns. `executor` and `progress` are as
-    in `integrate`, and `options` as in `Setup.run`. All points share one seed and, if it is
-    "auto", one step, so that they have the same noise.
-    """
     grid, build = _check_grid(vary), _builder(setup)
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    step, atoms = math.inf, 1
-    for point in points:  # any mistake shows before the first run
-        built = build(point)
-        t = built.t
-        step = min(step, t[1] - t[0]) if built.step == "auto" and built.times is None else step
-        atoms = max(atoms, getattr(built.source, "atoms", None) or np.size(built.source) // 6)
-    if options.get("seed") is None:
-        options["seed"] = built.simulator().seed
-    if measure is None:
-        options.setdefault("save", "last")
     cluster = None if executor is None else Cluster.of(executor)
-    done, cancelled, lock = np.zeros(len(points)), threading.Event(), threading.Lock()
+    cancelled, lock = threading.Event(), threading.Lock()
 
-    with reporter(progress) as report:
+    with rows.opened(), reporter(progress) as report:
+        survey = _survey(map(build, points), rows.needs_identities)
+        if options.get("seed") is None:
+            was_drawn = survey.last.seed is None and rows.stored_seed is not None
+            options["seed"] = rows.stored_seed if was_drawn else survey.last.simulator().seed
+        if measure is None:
+            options.setdefault("save", "last")
+        settings = [options.get(name) for name in ("seed", "backend", "dtype", "save", "keep")]
+        shared = repr([float(survey.step), *settings, measure and bytecode_of([measure])])
+        rows.begin(grid, options["seed"], [x + shared for x in survey.identities])
+        left = [i for i in range(len(points)) if i not in rows.done]
+        done = np.ones(len(points))
+        done[left] = 0
 
-        def run(i: int) -> dict[str, float]:
+        def run(i: int) -> None:
             def advance(fraction: float) -> None:
                 if cancelled.is_set():
                     raise InterruptedError
@@ -178,16 +193,45 @@ def scan(
             with lock:
                 built = build(points[i])
             if built.step == "auto" and built.times is None:
-                built = dataclasses.replace(built, step=step)
+                built = dataclasses.replace(built, step=survey.step)
             own = options | ({"seed": built.seed} if "run.seed" in grid else {})
             result = built.run(executor=cluster, progress=advance, **own)
-            return _columns(result.summary()) | dict(measure(result) if measure else {})
+            row = _columns(result.summary()) | dict(measure(result) if measure else {})
+            with lock:
+                rows.add(i, row)
 
-        if cluster is None:
-            return Scan(grid, list(map(run, range(len(points)))), options["seed"])
-        with ThreadPoolExecutor(cluster.runs_at_once(atoms, options.get("backend", built.backend))) as pool:
-            try:
-                return Scan(grid, list(pool.map(run, range(len(points)))), options["seed"])
-            finally:
-                cancelled.set()
-                pool.shutdown(cancel_futures=True)
+        if cluster is None or not left:
+            list(map(run, left))
+        else:
+            at_once = cluster.runs_at_once(survey.atoms, options.get("backend", survey.last.backend))
+            with ThreadPoolExecutor(at_once) as pool:
+                try:
+                    list(pool.map(run, left))
+                finally:
+                    cancelled.set()
+                    pool.shutdown(cancel_futures=True)
+    return Scan(grid, [rows.done[i] for i in range(len(points))], options["seed"])
+
+
+def scan(
+    setup: Any,
+    vary: Mapping[str, Any],
+    *,
+    measure: Measure | None = None,
+    executor: Any = None,
+    progress: Any = None,
+    **options: Any,
+) -> Scan:
+    """Run a setup at every combination of values, as in {"beam.slower.detuning": ["-14 Gamma", "-13 Gamma"]}.
+
+    `setup` is a Setup, a file, an example's name, or a function that takes the keys as arguments
+    and returns a Setup. `measure(result)` may give more columns. `executor` and `progress` are as
+    in `integrate`, and `options` as in `Setup.run`. All points share one seed and, if it is
+    "auto", one step, so that they have the same noise.
+
+    With `out="NAME.csv"` each row is stored as it finishes, and `resume=True` goes on with an interrupted scan.
+    """
+    rows = Rows()
+    if options.get("out") is not None and files.as_path(options["out"]).suffix.lower() == ".csv":
+        rows = ScanFile(options.pop("out"), options.pop("force", False), options.pop("resume", False))
+    return run_scan(setup, vary, rows, measure, executor, progress, options)

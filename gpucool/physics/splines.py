@@ -19,7 +19,7 @@ from .vectors import add, scale
 class _Basis(NamedTuple):
     """The B-splines of one axis."""
 
-    count: int
+    size: int
     per_cell: int  # that are not zero there
     cells: Table  # for each: the number of its first B-spline, then each one's polynomial of the place in the cell
 
@@ -92,7 +92,7 @@ class Spline:
     def interpolate(self, xp: Namespace, point: Sequence[Array]) -> list[Array]:
         located = zip(self.bases, self.axes, point, strict=True)
         firsts, weights = zip(*[basis.weights(xp, *axis.locate(xp, x)) for basis, axis, x in located], strict=True)
-        counts = [number(xp, float(basis.count), (self, "count", i)) for i, basis in enumerate(self.bases)]
+        counts = [number(xp, float(basis.size), (self, "count", i)) for i, basis in enumerate(self.bases)]
         counts = [int(n) if isinstance(n, float) else broadcast(xp, n, firsts[0]) for n in counts]
 
         def along(depth: int, row: Array) -> list[Array]:

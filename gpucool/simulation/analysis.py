@@ -1,18 +1,21 @@
 """Questions about a configuration that the mean force answers."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..utils import checks, memory
 from ..utils.errors import InputError, warn
+from .centre import linearize
 from .configurator import Configuration
 from .dynamics.model import Model
 from .result import COORDINATES
 from .simulator import RK4
 
 _SPEEDS = 64  # tried in each round; three rounds resolve 1 part in 250,000
+_MOST_SPANS = 16  # of the duration
+_MATTERS = 1.02  # a speed, over the highest that is captured
 _STARTS = 997  # tried along the way in; a prime, so that none falls on a boundary by design
 
 
@@ -45,6 +48,34 @@ def _within_zones(model: Model, target: np.ndarray, units: np.ndarray, distance:
     return distances[inside.argmax(axis=1)].reshape(-1, 1, 1)
 
 
+class _Goal(NamedTuple):
+    target: np.ndarray
+    radius: float  # within which an atom is captured
+    reach: float  # beyond which it is gone
+
+
+def _captured(simulator: RK4, u0: np.ndarray, t: np.ndarray, speeds: np.ndarray, goal: _Goal) -> np.ndarray:
+    """Which atoms (directions, speeds) are captured. The run goes on while the answer hangs on undecided ones."""
+    states, duration = u0.copy(), t[-1]
+    captured, followed = np.zeros(speeds.shape, bool), np.ones(speeds.shape, bool)
+    for span in range(_MOST_SPANS):
+        result = simulator.integrate(states[followed], t + span * duration, save="last", progress=False)
+        states[followed], followed[followed] = result.y_last, ~result.stopped
+        away, speed = (np.linalg.norm(x, axis=-1) for x in (states[..., :3] - goal.target, states[..., 3:]))
+        captured |= followed & (away < goal.radius) & (speed * duration < goal.radius)
+        best = np.where(captured, speeds, speeds[:, :1]).max(axis=1, keepdims=True)
+        followed &= (away < goal.reach) & (speeds > _MATTERS * best)
+        if not (speed[followed] * duration > 0.01 * goal.radius).any():
+            break
+    if followed.any():
+        warn(
+            f"atoms of up to {speeds[followed].max():.3g} m/s are neither captured nor gone after "
+            f"{(span + 1) * duration:g} s, and count as lost: they are up to {away[followed].max():.2g} m from the "
+            "target. Give a longer duration, a larger radius or another target"
+        )
+    return captured
+
+
 def capture_velocity(
     config: Configuration,
     direction: Any = (0, 0, 1),
@@ -64,7 +95,8 @@ def capture_velocity(
     default twice the largest waist), or from the stop zones' boundary if that is nearer.
     One is captured if after `duration` (s) it has `tag`; or with
     no tag, if it is within `radius` (m; a quarter of the distance) of the target and too slow to
-    leave that in as long again. `max_speed` (m/s) and `step` (s) are chosen if None; `options`
+    leave that in as long again. Those still within `distance` are then followed for up to 16 times as long,
+    and are warned of if they stay undecided. `max_speed` (m/s) and `step` (s) are chosen if None; `options`
     go to the simulator.
     """
     simulator = RK4(config, **options)
@@ -101,15 +133,18 @@ def capture_velocity(
     t = np.linspace(0, duration, math.ceil(duration / checks.number("step", step, "s", "positive")) + 1)
     for attempt in range(3):
         speeds = low + width * np.arange(1, _SPEEDS + 1)
-        result = simulator.integrate(states(speeds), t, save="last", progress=False)
         if tag is None:
-            away, speed = (
-                np.linalg.norm(x, axis=-1) for x in (result.y_last[..., :3] - target, result.y_last[..., 3:])
-            )
-            captured = ~result.stopped & (away < radius) & (speed * duration < radius)
+            captured = _captured(simulator, states(speeds), t, speeds, _Goal(target, radius, distance))
         else:
-            captured = result.mask(tag)
+            captured = simulator.integrate(states(speeds), t, save="last", progress=False).mask(tag)
         if attempt == 0 and captured[:, -1].any():
             raise InputError(f"max_speed must be above the capture velocity; got {max_speed:g} m/s, which is captured")
         low, width = np.where(captured, speeds, low).max(axis=1, keepdims=True, initial=0), width / _SPEEDS
+    if tag is None and not low.any():
+        centre = linearize(config)
+        if centre.in_balance and np.linalg.norm(centre.position - target) > radius:
+            warn(
+                f"no atom is captured at the target, but {centre.what} is "
+                f"{checks.show(centre.position.round(6))} m. Give that as target"
+            )
     return low.reshape(given.shape[:-1])[()]

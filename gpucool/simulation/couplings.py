@@ -75,7 +75,8 @@ def check_unit(laser: str, detuning: Detuning, line: AtomicTransition) -> None:
     if 0.01 <= (size := farthest(detuning)) < min(1e4, 1e-3 * line.Gamma):
         warn(
             f"the detuning of laser {laser!r} is in rad/s, so {size:g} is only {size / line.Gamma:.1e} of the width of "
-            f"transition {line.tag!r}. If you meant MHz, multiply by 2e6 * pi; if linewidths, by the transition's Gamma"
+            f"transition {line.tag!r}. If you meant MHz, multiply by 2e6 * pi; if linewidths, by the "
+            "transition's Gamma. In a setup file, check the unit"
         )
 
 

@@ -11,6 +11,7 @@ from .sources import Effusive, Source
 
 LATE = 0.2  # the last share of a run, in which hardly any more atoms should arrive
 MOST_LOOKED_AT = 20_000
+_ENOUGH_TO_FIND_ONE = 10_000  # atoms
 _NEAR = 0.1  # of a cut
 _MATTERS = 0.02  # of the tagged atoms
 
@@ -22,7 +23,7 @@ def _matters(some: int, tagged: int) -> bool:
 
 def at_the_cuts(source: Source | None, seed: int, mass: float, tagged: np.ndarray) -> Iterator[str]:
     """A sentence for each cut that the atoms with these ids crowd."""
-    if not isinstance(source, Effusive) or not is_builtin(type(source)) or not len(tagged):
+    if not isinstance(source, Effusive) or not is_builtin(type(source)):
         return
     speed, angle = source._speeds_and_angles(tagged, seed, mass)
     low, high = source._cuts(mass)
@@ -38,8 +39,13 @@ def at_the_cuts(source: Source | None, seed: int, mass: float, tagged: np.ndarra
         ),
     ]
     for name, near, beyond, remedy in cuts:
-        if beyond > _MATTERS and _matters(int(near.sum()), len(tagged)):
+        if beyond <= _MATTERS:
+            continue
+        # The flux rises as v^3, so twice as much lies below a low cut as in the tenth above it.
+        if _matters(int(near.sum()) * (2 if name == "min_speed" else 1), len(tagged)):
             yield f"{near.mean():.1%} of them started within a tenth of the source's {name}. {remedy} {name}"
+        elif not len(tagged) and source.atoms >= _ENOUGH_TO_FIND_ONE:
+            yield f"there are none, and the source's {name} leaves some out. {remedy} {name}, if those could arrive"
 
 
 def still_arriving(tagged: int, earlier: int, running_share: float) -> Iterator[str]:

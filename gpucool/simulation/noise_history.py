@@ -42,7 +42,7 @@ def warn_if_reused(noise: Noise, u0: Array) -> None:
         earlier = [states for history, states in _recent if noise in history]
     if not earlier:
         return
-    given, known = to_host(u0[:_ATOMS]), np.concatenate(earlier)
+    given, known = to_host(u0[:_ATOMS]).astype(np.float32), np.concatenate(earlier).astype(np.float32)
     if (((given[:, None] == known) & (known != 0)).sum(axis=-1) >= 2).any():
         warn(
             f"u0 holds the last states of a run with the same seed ({noise[0]}), so the atoms get the same kicks "

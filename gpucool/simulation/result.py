@@ -78,6 +78,7 @@ class RunInfo:
     seconds: float = 0.0
     table_errors: dict[str, float] = field(default_factory=dict)
     earlier_noise: list[Noise] = field(default_factory=list)  # that earlier stages gave the atoms
+    flux_was_low: bool = False  # whether an earlier stage may have left some of it out
     started_outside: int = 0
     earlier_numbers: list[int] = field(default_factory=list)  # of each tag before the run's last part, if counted
 
@@ -264,10 +265,12 @@ class Result(SimRes):
         return np.flatnonzero(to_host(self._flat_mask(tag)))[:most]
 
     def _flux_biases(self, tag: str) -> list[str]:
-        """Why the flux of a tag is too low, if it is."""
+        """Why the flux of a tag may be too low."""
         if tag not in self._biases:
-            info, found = self._info, list[str]()
-            if self._origin and self._number(tag) and isinstance(source := self._origin.source(), Source):
+            info = self._info
+            found = ["an earlier stage was warned of for that"] * info.flux_was_low
+            has_moved = info.started_outside < self.atoms
+            if self._origin and has_moved and isinstance(source := self._origin.source(), Source):
                 found += flux_bias.at_the_cuts(
                     source, info.seed, info.mass, self._some_with(tag, flux_bias.MOST_LOOKED_AT)
                 )
@@ -281,7 +284,7 @@ class Result(SimRes):
         if self._info.flux and tag not in self._warned:
             self._warned.add(tag)
             for cause in self._flux_biases(tag):
-                warn(f"the flux of the atoms tagged {tag!r} is too low, by more than its error says: {cause}")
+                warn(f"the flux of the atoms tagged {tag!r} may be too low, by more than its error: {cause}")
 
     def _flux(self, tag: str) -> Estimate:
         if self._info.flux is None:
@@ -366,7 +369,13 @@ class Result(SimRes):
             mask = mask & ~self._flat_mask(DARK)
         self._warn_of_flux(tag)
         info = self._info
-        return Survivors(self._arrays["y_last"][mask], info.launched, info.flux, _history=info.noise_history)
+        return Survivors(
+            self._arrays["y_last"][mask],
+            info.launched,
+            info.flux,
+            _history=info.noise_history,
+            _is_low=bool(info.flux and self._flux_biases(tag)),
+        )
 
     def summary(self) -> dict[str, Any]:
         """The run's figures as plain values, in SI units; what is undefined is None."""

@@ -349,9 +349,13 @@ class Survivors:
     """
 
     _history: Sequence[tuple[int, int]] = ()  # the seed and call of each stage whose noise they have had
+    _is_low = False  # whether one of those may have left some of the flux out
 
-    def __init__(self, states: Any, launched: int, flux: float | None, *, _history: Sequence[Any] = ()) -> None:
-        self.states, self.launched, self.flux, self._history = states, launched, flux, _history
+    def __init__(
+        self, states: Any, launched: int, flux: float | None, *, _history: Sequence[Any] = (), _is_low: bool = False
+    ) -> None:
+        self.states, self.launched, self.flux = states, launched, flux
+        self._history, self._is_low = _history, _is_low
 
     def __len__(self) -> int:
         return self.states.shape[0]

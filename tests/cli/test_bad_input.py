@@ -8,6 +8,7 @@ import pytest
 import gpucool as gc
 from gpucool.io.setups.setup import example_path
 from support.figures import close_figures  # noqa: F401
+from support.files import some_start_outside
 from support.setups import mot
 
 HOSTILE = '=[red]$\\frac{*/ "\x1b[2J'
@@ -38,6 +39,7 @@ def test_bad_input_exits_with_2(cli, args, message):
     assert (code, out) == (2, "") and message in err and not list(Path().iterdir())
 
 
+@some_start_outside
 def test_a_users_text_stays_text(cli):
     config = mot() + gc.Sphere(radius=2e-3, tag=HOSTILE, out_tag=HOSTILE)
     config += config.get_laser_copy("x>").copy(HOSTILE)

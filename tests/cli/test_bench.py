@@ -18,7 +18,7 @@ def test_every_backend_gets_its_rows(cli, monkeypatch):
 
 
 def test_wrong_numbers_are_marked(cli, monkeypatch):
-    monkeypatch.setattr("gpucool.cli.bench.select.NAMES", ["cpu"])
+    monkeypatch.setattr("gpucool.cli.bench.select.NAMES", ["cpu", "numpy"])
     monkeypatch.setattr("gpucool_backends.cpu.elementary.Elementary.sinpi", lambda self, xp, x: 0.1 * x)
     code, out, _ = cli("bench", "--seconds", 0.01)
     assert code == 1 and "WRONG" in out and "too short a run" in out

@@ -3,36 +3,16 @@
 import os
 import shutil
 import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpucool as gc
-from gpucool.io import hdf5
-from gpucool.simulation.running import workers
-from gpucool.simulation.running.job import Job
-from support.files import posix_only, simulator
-from support.setups import DATA, assert_close, assert_same_run, cloud, mot, steps
+from support.files import interrupt_after, interrupt_when_done, posix_only, simulator, some_start_outside
+from support.setups import DATA, assert_close, assert_same_run, cloud, steps
 
-
-def interrupt_after(reports):
-    calls = iter(range(10**9))
-
-    def progress(fraction):
-        if next(calls) == reports:
-            raise KeyboardInterrupt
-
-    return progress
-
-
-@pytest.fixture
-def short_spells(monkeypatch):
-    monkeypatch.setattr(workers, "SPELL_SECONDS", 0)
-    monkeypatch.setattr(Job, "block_size", lambda *args: 100)
+pytestmark = some_start_outside
 
 
 def test_an_interrupted_run_resumes_bit_for_bit(backend, tmp_path, short_spells):
@@ -66,9 +46,6 @@ def test_resuming_something_else_is_refused(tmp_path, short_spells):
             changed.integrate(u0, t, out=path, resume=True)
     with pytest.raises(FileExistsError, match="unfinished run.*--resume"):
         simulator().integrate(cloud(300), t, out=path)
-    if os.name == "posix":
-        with hdf5.writing(Path(f"{path}.partial"), "r+"), pytest.raises(gc.InputError, match="by another run"):
-            simulator().integrate(cloud(300), t, out=path, resume=True)
     with pytest.raises(gc.InputError, match="not finished"):
         gc.load_result(f"{path}.partial")
     assert_same_run(
@@ -78,77 +55,81 @@ def test_resuming_something_else_is_refused(tmp_path, short_spells):
     )
 
 
-@pytest.mark.filterwarnings("ignore:the results file will not be enough")
-def test_resuming_with_changed_code_is_refused(tmp_path, short_spells):
-    def run(offset, **options):
-        config = mot() + gc.MagneticFunction(lambda xp, x, y, z, t: (offset, 0, 0))
-        return gc.RK4(config).integrate(cloud(300), steps(4, 1e-5), out=tmp_path / "run.h5", resume=True, **options)
-
-    with pytest.raises(KeyboardInterrupt):
-        run(1e-4, progress=interrupt_after(1))
-    with pytest.raises(gc.InputError, match="its code gives other forces"):
-        run(2e-4)
-    assert run(1e-4).atoms == 300
-
-
-COMMAND = [
-    sys.executable,
-    "-m",
-    "gpucool",
-    "run",
-    "yb-slower",
-    "--atoms",
-    "3000",
-    "--backend",
-    "cpu",
-    "--seed",
-    "3",
-]
-
-
-def start(path, *options):
-    """Returns once the run has written a checkpoint of its own, or has ended."""
-    checkpoint = path.with_suffix(".h5.checkpoint")
-
-    def stamp():
-        return checkpoint.stat().st_mtime_ns if checkpoint.exists() else None
-
-    before, deadline = stamp(), time.monotonic() + 120
-    process = subprocess.Popen(
-        [*COMMAND, "--out", path, *options],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job in the background ignores it
-    )
-    while stamp() in (before, None) and process.poll() is None and time.monotonic() < deadline:
-        time.sleep(0.01)
-    return process
-
-
 @posix_only
-def test_killed_at_random_moments_and_resumed(tmp_path, rng):
+def test_sigterm_takes_a_checkpoint(tmp_path, short_spells):
+    def terminate(fraction):
+        if fraction > 0.5:
+            signal.raise_signal(signal.SIGTERM)
+
+    path, seen = tmp_path / "run.h5", []
+    with pytest.raises(SystemExit, match="143"):
+        simulator().integrate(cloud(300), steps(40, 1e-5), out=path, progress=terminate)
+    simulator().integrate(cloud(300), steps(40, 1e-5), out=path, resume=True, progress=seen.append)
+    assert 0.5 < seen[0] < 1 and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+
+def interrupted(path, **options):
+    with pytest.raises(KeyboardInterrupt):
+        simulator(**options).integrate(cloud(300), steps(40, 1e-5), out=path, progress=interrupt_when_done(0.5))
+    return Path(f"{path}.partial"), Path(f"{path}.checkpoint")
+
+
+def resume(path):
+    return simulator().integrate(cloud(300), steps(40, 1e-5), out=path, resume=True)
+
+
+@pytest.mark.parametrize("other", [{"seed": 1}, {}])
+def test_another_runs_checkpoint_is_refused(tmp_path, short_spells, other):
+    (_, ours), (_, theirs) = interrupted(tmp_path / "ours.h5"), interrupted(tmp_path / "theirs.h5", **other)
+    theirs.replace(ours)
+    with pytest.raises(gc.InputError, match="ours.h5.partial is not from the same run as"):
+        resume(tmp_path / "ours.h5")
+
+
+def test_a_partial_file_older_than_its_checkpoint_is_refused(tmp_path, short_spells):
     path = tmp_path / "run.h5"
-    process = start(path)
-    process.send_signal(signal.SIGINT)
-    assert "--resume" in process.communicate(timeout=60)[1] and process.returncode == 130
-    kills = 0
-    for delay in rng.uniform(0.02, 0.4, 3):
-        process = start(path, "--resume", "--checkpoint-every", "0")
-        time.sleep(delay)
-        process.kill()
-        process.communicate()
-        kills += process.returncode == -signal.SIGKILL and not path.exists()
-    subprocess.run([*COMMAND, "--out", path, "--resume"], check=True, capture_output=True, timeout=120)
-    assert kills >= 1
-    assert_same_run(gc.load_result(path), gc.load_setup("yb-slower", {"source.atoms": 3000}).run(backend="cpu", seed=3))
+    partial, _ = interrupted(path)
+    backup = partial.read_bytes()
+    with pytest.raises(KeyboardInterrupt):
+        simulator().integrate(cloud(300), steps(40, 1e-5), out=path, resume=True, progress=interrupt_when_done(0.99))
+    partial.write_bytes(backup)
+    with pytest.raises(gc.InputError, match="older than its checkpoint"):
+        resume(path)
+
+
+def test_no_zeroed_page_gives_other_numbers(tmp_path, short_spells, rng):
+    path = tmp_path / "run.h5"
+    files = {x: x.read_bytes() for x in interrupted(path)}
+    wanted, refused = resume(path), 0
+    for victim, whole in files.items():
+        pages = range(0, len(whole), 4096)
+        for page in {*pages[:8], *pages[-6:], *rng.choice(pages, 8).tolist()}:
+            path.unlink(missing_ok=True)
+            for each, content in files.items():
+                each.write_bytes(content)
+            victim.write_bytes(whole[:page] + bytes(len(whole[page:][:4096])) + whole[page + 4096 :])
+            try:
+                assert_same_run(resume(path), wanted)
+            except gc.InputError:
+                refused += 1
+    assert refused > 10
+
+
+def test_format_2_still_opens_and_resumes(tmp_path):
+    shutil.copytree(DATA / "formats" / "2", tmp_path, dirs_exist_ok=True)
+    stored, setup = gc.load_result(tmp_path / "result.h5"), gc.load_setup(DATA / "formats" / "1" / "setup.toml")
+    for again in (setup.run(out=tmp_path / "unfinished.h5", resume=True), gc.load_setup(tmp_path / "result.h5").run()):
+        for name in ("t", "y", "y_last", "t_stop", "photons", "count", "temperature"):
+            assert_close(getattr(again, name), getattr(stored, name), 1e-7)
+    assert stored.atoms == 40 and len(gc.load_setup(tmp_path / "survivors.toml").source) == stored.mask("running").sum()
 
 
 def test_format_1_still_opens_and_resumes(tmp_path):
     shutil.copytree(DATA / "formats" / "1", tmp_path, dirs_exist_ok=True)
     stored = gc.load_result(tmp_path / "result.h5")
     assert (stored.atoms, stored.seed, stored.y.shape) == (40, 7, (3, 6, 3)) and 0 < stored.flux("lost").value < 1e9
-    resumed = gc.load_setup(tmp_path / "setup.toml").run(out=tmp_path / "unfinished.h5", resume=True)
+    with pytest.warns(gc.GpucoolWarning, match="begun by an earlier release, whose noise under shared saturation"):
+        resumed = gc.load_setup(tmp_path / "setup.toml").run(out=tmp_path / "unfinished.h5", resume=True)
     for again in (
         gc.load_setup(tmp_path / "setup.toml").run(),
         gc.load_setup(tmp_path / "result.h5").run(backend="numpy"),

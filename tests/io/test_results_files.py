@@ -1,11 +1,15 @@
 """Results on disk: whole, repeatable and never lost."""
 
 import os
+import pickle
+import shutil
 import subprocess
 import sys
+import zlib
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 
 import gpucool as gc
@@ -46,10 +50,9 @@ def test_the_file_alone_gives_the_result_and_repeats_the_run(u0, t, options, str
 def test_plain_h5py_reads_it(tmp_path, monkeypatch):
     monkeypatch.setattr("gpucool.io.results._READ_AT_ONCE", 0)
     result = simulator(seed=5).integrate(cloud(50), steps(4, 1e-5), out=tmp_path / "run.h5")
-    assert isinstance(result._arrays["y"], h5py.Dataset)  # trajectories stay on the disk
     with h5py.File(tmp_path / "run.h5", locking=False) as file:
         assert (file.attrs["format_version"], file.attrs["seed"], file.attrs["gpucool_version"]) == (
-            1,
+            2,
             5,
             gc.__version__,
         )
@@ -83,8 +86,8 @@ def test_files_that_are_not_ours(tmp_path):
     simulator().integrate(cloud(50), steps(4, 1e-5), out=path)
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(gc.InputError, match="run.h5.*format 1; got the newer 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(gc.InputError, match="run.h5.*format 2; got the newer 3"):
         gc.load_result(path)
     with h5py.File(path, "w") as file:
         file["y"] = [1]
@@ -103,6 +106,9 @@ def test_a_full_disk_leaves_the_earlier_file_whole(call, tmp_path):
     path.write_text("earlier")
     script = f"""
 import resource, sys, gpucool
+from support.files import some_start_outside
+
+pytestmark = some_start_outside
 setup = gpucool.load_setup("yb-mot", {{"source.atoms": 300, "run.duration": "1 ms", "run.backend": "cpu"}})
 path = sys.argv[1]
 resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
@@ -133,3 +139,65 @@ def test_trajectories_pass_through_memory_in_small_pieces(tmp_path, monkeypatch)
     streamed = simulator().integrate(cloud(200), steps(300, 1e-6), out=tmp_path / "run.h5")
     assert max(sizes) < streamed.y.size / 10
     assert_same_run(streamed, simulator().integrate(cloud(200), steps(300, 1e-6)), ["y"])
+
+
+def test_a_large_result_holds_no_file_open(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpucool.io.results._READ_AT_ONCE", 0)
+    monkeypatch.setattr("gpucool.io.checksums._SLAB_BYTES", 2000)
+    path, run = tmp_path / "run.h5", (cloud(50), steps(4, 1e-5))
+    wanted, pickled = simulator().integrate(*run), pickle.dumps(result := simulator().integrate(*run, out=path))
+    assert not [x for x in psutil.Process().open_files() if str(tmp_path) in x.path]
+    assert np.array_equal(result._trajectories(11), wanted.y[:11], equal_nan=True)
+    result.save(path, force=True)
+    for same in (result, pickle.loads(pickled)):
+        assert_same_run(same, wanted, ["y"])
+    simulator(seed=1).integrate(*run, out=path, force=True)
+    with pytest.raises(gc.InputError, match="run.h5.*has been replaced"):
+        _ = pickle.loads(pickled).y
+    path.unlink()
+    with pytest.raises(FileNotFoundError, match="trajectories were left in .*run.h5"):
+        _ = pickle.loads(pickled).y
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_no_flipped_bit_gives_other_numbers(tmp_path, rng, monkeypatch, lazy):
+    if lazy:
+        monkeypatch.setattr("gpucool.io.results._READ_AT_ONCE", 0)
+    path = tmp_path / "run.h5"
+    source = gc.Oven(70, temperature=0.1, radius=1e-3, flux=1e9)
+    simulator().integrate(source, steps(4, 1e-5), out=path)
+    wanted, whole, refused = gc.load_result(shutil.copy(path, tmp_path / "whole.h5")), path.read_bytes(), 0
+    for bit in rng.integers(8 * len(whole), size=80) + lazy:
+        damaged = bytearray(whole)
+        damaged[bit // 8] ^= 1 << bit % 8
+        path.write_bytes(damaged)
+        try:
+            found = gc.load_result(path)
+            assert_same_run(found, wanted)
+            assert found._info == wanted._info and not found._origin.document.difference(wanted._origin.document)
+        except gc.InputError:
+            refused += 1
+    assert refused > 20
+
+
+def test_the_checksums_are_as_the_manual_says(tmp_path):
+    simulator().integrate(cloud(50), steps(4, 1e-5), out=tmp_path / "run.h5")
+    with h5py.File(tmp_path / "run.h5", "r+") as file:
+        assert file["checksums/y"][()].tolist() == [zlib.crc32(file["y"][()].astype("<f8").tobytes())]
+        file["notes"], file.attrs["who"] = [1, 2], "me"
+    assert gc.load_result(tmp_path / "run.h5").atoms == 50
+    with h5py.File(tmp_path / "run.h5", "r+") as file:
+        file["photons"][3] += 1
+    with pytest.raises(gc.InputError, match="damaged or was edited.*'photons'"):
+        gc.load_result(tmp_path / "run.h5")
+
+
+@pytest.mark.parametrize("name", ["x.csv", "x.JSON", "x.npz"])
+def test_a_name_that_promises_another_format_is_refused(tmp_path, name):
+    for write in (
+        simulator().integrate(cloud(1), [0, 1e-6]).save,
+        lambda x: simulator().integrate(cloud(1), [0, 1e-6], out=x),
+    ):
+        with pytest.raises(gc.InputError, match="holds HDF5.*End it in .h5"):
+            write(tmp_path / name)
+    assert not os.listdir(tmp_path)

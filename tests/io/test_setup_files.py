@@ -89,6 +89,35 @@ def test_setups_as_windows_saves_them(tmp_path, encoding, newline):
     assert setup.step == 1e-5 and np.array_equal(get_force_vec(cloud(5), setup.config), get_force_vec(cloud(5), mot()))
 
 
+@pytest.mark.parametrize(
+    ("encoding", "micro", "celsius"),
+    [(x, "µ", "°C") for x in ("cp437", "cp850", "mac_roman", "cp1250", "cp1251")]
+    + [(x, "μ", y) for x in ("gbk", "cp932", "big5", "cp949") for y in ("°C", "℃")]
+    + [("cp866", "u", "°C"), ("koi8_r", "u", "°C"), ("cp1253", "μ", "°C")],
+)
+def test_units_in_other_code_pages(tmp_path, encoding, micro, celsius):
+    text = example_path("yb-slower").read_text("utf-8").replace("0.5 us", f"0.5 {micro}s").replace("°C", celsius)
+    (tmp_path / "yb-slower.csv").write_bytes(example_path("yb-slower").with_suffix(".csv").read_bytes())
+    (tmp_path / "slower.toml").write_bytes(text.encode(encoding))
+    setup = gc.load_setup(tmp_path / "slower.toml")
+    assert (setup.step, setup.source.temperature) == pytest.approx((5e-7, 693.15))
+
+
+def test_a_unit_in_an_unknown_code_page_names_the_cause(tmp_path):
+    (tmp_path / "mot.toml").write_bytes(MOT.replace("10 us", "10 мкс").encode("cp1251"))
+    with (
+        pytest.warns(gc.GpucoolWarning, match="not UTF-8"),
+        pytest.raises(gc.InputError, match="save it as UTF-8.*unit"),
+    ):
+        gc.load_setup(tmp_path / "mot.toml")
+
+
+def test_too_many_retro_pairs_are_refused_before_any_is_made(tmp_path, monkeypatch):
+    monkeypatch.delattr("gpucool.io.setups.environment.add_beam")
+    with pytest.raises(gc.InputError, match="too many lasers.*2,000; got 2,002"):
+        load(tmp_path, 'format = 1\natom = "Yb174"\n' + "[[beam]]\nretro = true\n" * 1001)
+
+
 def test_a_doubtful_code_page_warns(tmp_path):
     (tmp_path / "mot.toml").write_bytes(MOT.replace("MOT field", "катушка").replace("100_000", '"5"').encode("cp1251"))
     with pytest.warns(gc.GpucoolWarning, match="not UTF-8.*line 36"):

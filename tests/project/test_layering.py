@@ -4,6 +4,9 @@ import ast
 import functools
 import graphlib
 import importlib.util
+import os
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -107,3 +110,23 @@ def test_the_backends_know_no_physics():
 def test_the_physics_knows_no_backend(backend):
     users = {x.user for x in imports(gpucool) if x.module.startswith(f"gpucool_backends.{backend}")}
     assert [a for a in users if rank(a) < RANKS["simulation"]] == []
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_any_module_can_be_the_first_to_be_imported():
+    """Packages' own imports can close a circle that no two files show."""
+    script = """
+import importlib, os, pkgutil, sys
+import numpy, gpucool.simulation, gpucool.io
+failed = 0
+for module in pkgutil.walk_packages(gpucool.io.__path__, "gpucool.io."):
+    if not os.fork():
+        for name in [x for x in sys.modules if x.startswith("gpucool.io")]:
+            del sys.modules[name]
+        importlib.import_module(module.name)
+        os._exit(0)
+    failed += bool(os.wait()[1])
+sys.exit(failed)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import gpucool as gc
 from gpucool.physics.constants import MU_B
 from gpucool.simulation.simulator import step_check
-from support.setups import steps
+from support.setups import plane_waves, steps
 
 METHODS = [gc.Euler, gc.VelocityVerlet, gc.RK4]
 SEEDS = st.integers(0, 10**6)
@@ -156,3 +156,23 @@ def test_a_resumed_run_keeps_its_automatic_step(tmp_path, monkeypatch):
     first = setup.run(out=tmp_path / "run.h5")
     monkeypatch.setattr(gc.RK4St, "safe_step", lambda *args, **options: 1e-7)
     assert np.array_equal(setup.run(out=tmp_path / "run.h5", resume=True).y_last, first.y_last)
+
+
+def test_atoms_that_turn_dark_scatter_their_share_of_photons():
+    config = plane_waves([(0, 0, 1)], 1.0, 0, gc.Rubidium())
+    config.add_dark_loss("main", 0.05)
+    photons = at_the_safe_step(gc.RK4(config, seed=1), np.zeros((20_000, 6)), 1e-4).photons
+    assert photons.mean() == pytest.approx(1 / 0.05, rel=0.01 + 4 / np.sqrt(20_000))
+    with pytest.warns(gc.StepWarning, match="turn dark"):
+        gc.RK4(config).integrate(np.zeros(6), steps(10, 1e-6))
+
+
+def test_a_ceiling_at_the_top_of_a_fountain():
+    config = gc.Configuration([gc.Gravity(), gc.UpperLimit(0.3, axis=2, action="stop")], gc.Rubidium())
+    u0 = gc.ThermalCloud(20_000, size=1e-3, temperature=2e-6, velocity=(0, 0, 2.4136)).sample(config.atom, 0)
+    tops = u0[:, 2] + u0[:, 5] ** 2 / (2 * 9.80665)
+    stopped = at_the_safe_step(gc.RK4(config), u0, 0.4).stopped
+    assert (tops[stopped != (tops > 0.3)] < 0.3 + 3e-6).all() and 0.1 < stopped.mean() < 0.3
+    with pytest.warns(gc.StepWarning, match="curve past a stop zone"):
+        gc.RK4(config).integrate(u0, steps(20, 0.02))
+    gc.RK4(config).integrate(0.8 * u0, steps(20, 0.02))  # far below it

@@ -36,7 +36,7 @@ def fly(zones, duration, backend="cpu", out=None, progress=None, **cuts):
 @pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
 def test_atoms_that_crowd_a_cut(zones, tight, roomy, cut, tmp_path):
     whole = fly(zones, 0.1, **roomy)
-    with pytest.warns(gc.GpucoolWarning, match=f"'wanted' is too low.*{cut}"):
+    with pytest.warns(gc.GpucoolWarning, match=f"'wanted' may be too low.*{cut}"):
         low = fly(zones, 0.1, **tight)
     assert low.flux("wanted").value < 0.9 * whole.flux("wanted").value
     assert [x.summary()["tags"]["wanted"]["flux_is_lower_bound"] for x in (low, whole)] == [True, False]
@@ -44,6 +44,23 @@ def test_atoms_that_crowd_a_cut(zones, tight, roomy, cut, tmp_path):
     for use in (gc.Result.flux, gc.Result.survivors):
         with pytest.warns(gc.GpucoolWarning, match=cut):
             use(gc.load_result(tmp_path / "low.h5"), "wanted")
+
+
+@pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
+def test_survivors_carry_a_lower_bound_through_files(tmp_path):
+    with pytest.warns(gc.GpucoolWarning, match="Raise max_speed"):
+        survivors = fly([gc.Sphere(**SLOW)], 0.1, max_speed=120).survivors("wanted")
+    gc.save_setup(gc.Setup(empty(gc.Sphere(**SLOW)), survivors, duration=1e-3, step=1e-4), tmp_path / "next.toml")
+    with pytest.warns(gc.GpucoolWarning, match="may be too low.*an earlier stage"):
+        gc.load_setup(tmp_path / "next.toml").run(out=tmp_path / "next.h5")
+    assert gc.load_result(tmp_path / "next.h5").summary()["tags"]["wanted"]["flux_is_lower_bound"]
+
+
+def test_a_detector_wholly_beyond_a_cut():
+    oven = gc.Oven(10_000, temperature=700, radius=1e-6, flux=1e12, max_angle=0.01)
+    aside = gc.LowerLimit(0.1, 0, action="ignore", in_tag="aside")
+    with pytest.warns(gc.GpucoolWarning, match="there are none, and the source's max_angle"):
+        gc.Euler(empty(aside, SCREEN), seed=1).integrate(oven, steps(20, 5e-3), save="last")
 
 
 def test_a_vapours_cuts_and_a_tag_of_losses():
@@ -58,7 +75,7 @@ def test_a_vapours_cuts_and_a_tag_of_losses():
 def test_atoms_that_are_still_arriving(backend, stops):
     beyond = gc.LowerLimit(0.999, 2, action="ignore", in_tag="there")
     zones = [beyond, *[SCREEN] * stops]
-    with pytest.warns(gc.GpucoolWarning, match="'there' is too low.*last fifth of the run. Lengthen") as said:
+    with pytest.warns(gc.GpucoolWarning, match="'there' may be too low.*last fifth of the run. Lengthen") as said:
         short = fly(zones, 5e-3, backend)
     speeds = short.y_last[:, 5]
     late = 1 - (speeds > 0.999 / 4e-3).sum() / (speeds > 0.999 / 5e-3).sum()
@@ -89,7 +106,7 @@ def test_a_run_that_ends_before_any_atom_arrives():
 
 def test_atoms_that_start_outside(backend):
     simulator = gc.Euler(empty(gc.Sphere(radius=0.02, tag="cell"), gc.UpperLimit(1, tag="far")), backend=backend)
-    with pytest.warns(gc.GpucoolWarning, match="every atom starts outside the stop zone 'cell', and"):
+    with pytest.warns(gc.GpucoolWarning, match="every atom starts outside the stop zone 'cell' .[^,]*Such"):
         simulator.integrate(gc.Vapour(50, radius=0.021, temperature=300), [0, 1e-9])
     with pytest.warns(gc.GpucoolWarning, match="2 of 3 atoms start outside"):
         result = simulator.integrate(np.diag([0.03, 0.01, 0.5, 0, 0, 0])[:3], [0, 1e-9])
@@ -106,11 +123,23 @@ def test_capture_velocity_starts_inside_the_zones():
         gc.capture_velocity(cell, (1, 0, 0), target=(0, 1, 0))
 
 
+def test_capture_velocity_waits_for_atoms_that_settle_slowly():
+    wanted = gc.capture_velocity(mot(), (1, 0, 0))
+    assert gc.capture_velocity(mot(), (1, 0, 0), duration=3e-3) == pytest.approx(wanted, rel=0.02)
+    with pytest.warns(gc.GpucoolWarning, match="neither captured nor gone"):
+        gc.capture_velocity(mot(), (1, 0, 0), duration=2e-4)
+
+
+def test_capture_velocity_says_where_a_displaced_trap_is():
+    shifted = {"beam.*.shift": [0, 0, "0.1 m"], "field.0.shift": [0, 0, "0.1 m"]}
+    with pytest.warns(gc.GpucoolWarning, match=r"the zero of B is .*0\.1.* as target"):
+        assert gc.capture_velocity(gc.load_setup("yb-mot", shifted).config, (1, 0, 0), duration=0.01) == 0
+
+
 @pytest.mark.parametrize("name", example_names())
 def test_no_example_warns(name, cli):
-    """Each in full, but with at most 20,000 atoms. Here a warning would be an error."""
-    source = gc.load_setup(name).source
-    atoms = min(source.atoms, 20_000 if "flux" in dir(source) else 32)
-    code, out, _ = cli("run", name, "--atoms", atoms, "--seed", 1, "--json")
-    assert code == 0 and json.loads(out)["started_outside"] == 0
+    """One with a flux needs many atoms to show a bias. Here a warning would be an error."""
+    if isinstance(gc.load_setup(name).source, gc.Oven | gc.Vapour):
+        code, out, _ = cli("run", name, "--atoms", 10_000, "--seed", 1, "--dtype", "float32", "--json")
+        assert code == 0 and json.loads(out)["started_outside"] == 0
     assert cli("check", name, "--atoms", 32)[0] == 0

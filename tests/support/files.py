@@ -8,6 +8,7 @@ import pytest
 import gpucool as gc
 from support.setups import mot
 
+some_start_outside = pytest.mark.filterwarnings("ignore:.*start outside the stop zone")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses signals and resource limits")
 
 
@@ -20,3 +21,22 @@ def simulator(backend="cpu", slope=0.3, **options):
     config %= gc.MagneticQuadrupoleZ((0, 0, 0), slope, "MOT field")
     config.add_dark_loss("main", 1e-4)
     return gc.RK4St(config, backend=backend, **{"seed": 2**64 - 1} | options)
+
+
+def interrupt_after(reports):
+    """A `progress` that presses Ctrl-C."""
+    calls = iter(range(10**9))
+
+    def progress(fraction):
+        if next(calls) == reports:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def interrupt_when_done(share):
+    def progress(fraction):
+        if fraction >= share:
+            raise KeyboardInterrupt
+
+    return progress

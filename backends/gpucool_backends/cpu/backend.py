@@ -10,7 +10,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from ..base import Array, Backend, Kernel, Key, Schedule, Step
+from ..base import Array, Backend, Kernel, Key, Schedule, Step, UntraceableError
 from ..cache import cached
 from ..sweep import Sweep, SweepKernel
 from ..trace.program import Program, SweepProgram, Traced
@@ -26,6 +26,7 @@ _SIGNATURES = {
     "advance": ctypes.CFUNCTYPE(None, *[_POINTER] * 3, _SIZE, _SIZE, *[_POINTER] * 4, *[_WORD] * 5),
     "sweep": ctypes.CFUNCTYPE(None, _POINTER, _SIZE, _SIZE, _WORD, *[_POINTER] * 3),
 }
+_STACK_PROBE = "__chkstk"
 _COMPILER = threading.Lock()
 
 
@@ -65,12 +66,25 @@ def build(source: str, target: Target) -> bytes:
         llvm.set_option("gpucool", "-enable-misched=true")
 
 
+def _provide_stack_probe() -> None:
+    """Code for Windows calls this before it takes a large stack frame. LLVM ends the process if it cannot find it."""
+    if llvm.address_of_symbol(_STACK_PROBE):
+        return
+    try:
+        probe = getattr(ctypes.CDLL("ntdll"), _STACK_PROBE)
+    except (OSError, AttributeError) as error:
+        raise UntraceableError(f"its kernel needs {_STACK_PROBE}, which this system lacks ({error})") from None
+    llvm.add_symbol(_STACK_PROBE, ctypes.cast(probe, _POINTER).value)
+
+
 @functools.lru_cache(maxsize=256)
 def _link(source: str, target: Target, entry: str) -> tuple[Callable[..., None], object]:
     """The kernel's entry point, and the engine that owns its code."""
     key = f"{llvmlite.__version__} {target} {source}".encode()
     with _COMPILER:
         code = cached("kernels", key, lambda: build(source, target))
+        if _STACK_PROBE.encode() in code:
+            _provide_stack_probe()
         engine = llvm.create_mcjit_compiler(parse("", target), machine(target))
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()

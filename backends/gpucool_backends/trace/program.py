@@ -13,7 +13,7 @@ from .graph import BOOL, CLOCK, REAL, U32, Loop, Node, host_form
 from .namespace import Lowerings, Tracer
 
 
-def _inputs(node: Node) -> Iterable[Node]:
+def inputs(node: Node) -> Iterable[Node]:
     """The nodes that the kernel needs in order to compute this one."""
     if node.op == "result":
         loop = node.args[0].attr
@@ -24,22 +24,22 @@ def _inputs(node: Node) -> Iterable[Node]:
     return () if node.host else node.args
 
 
-def _reached(roots: Iterable[Node], inputs: Callable[[Node], Iterable[Node]]) -> list[Node]:
+def reached(roots: Iterable[Node], needs: Callable[[Node], Iterable[Node]]) -> list[Node]:
     seen: dict[int, Node] = {}
     pending = list(roots)
     while pending:
         node = pending.pop()
         if node.serial not in seen:
             seen[node.serial] = node
-            pending.extend(inputs(node))
+            pending.extend(needs(node))
     return [seen[serial] for serial in sorted(seen)]
 
 
-def _evaluate(wanted: Sequence[Node], leaves: Mapping[str, np.ndarray]) -> list[Any]:
+def evaluate(wanted: Sequence[Node], leaves: Mapping[str, np.ndarray]) -> list[Any]:
     """The values of host nodes, in float64."""
     values: dict[int, Any] = {}
     with np.errstate(all="ignore"):
-        for node in _reached(wanted, lambda x: x.args):
+        for node in reached(wanted, lambda x: x.args):
             args = [values[x.serial] for x in node.args]
             if node.op in ("literal", "number"):
                 value = np.asarray(node.attr)
@@ -64,8 +64,8 @@ class Traced:
     """
 
     def __init__(self, results: Sequence[Node], dtype: str) -> None:
-        self.dtype = dtype
-        self.nodes = _reached(results, _inputs)
+        self.results, self.dtype = results, dtype
+        self.nodes = reached(results, inputs)
         self.columns: dict[Any, list[Node]] = {None: [], CLOCK: []}  # host nodes by domain
         self.column: dict[int, int] = {}
         for node in self.nodes:
@@ -73,14 +73,14 @@ class Traced:
                 columns = self.columns.setdefault(node.domain, [])
                 self.column[node.serial] = len(columns)
                 columns.append(node)
-        self.constants = self._cast(np.array([*_evaluate(self.columns[None], {}), 0.0], float))
+        self.constants = self._cast(np.array([*evaluate(self.columns[None], {}), 0.0], float))
         self.tables: dict[Loop | Table, Table] = {}
         for node in self.nodes:
             if node.op == "record":
                 table, _ = node.attr
                 self.tables[table] = table
             elif isinstance(node.domain, Loop) and node.domain not in self.tables:
-                self.tables[node.domain] = Table(np.stack(_evaluate(self.columns[node.domain], {}), axis=-1))
+                self.tables[node.domain] = Table(np.stack(evaluate(self.columns[node.domain], {}), axis=-1))
 
     def _cast(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -124,7 +124,7 @@ class Program(Traced):
         chunk = 1 << 16
         for start in range(0, len(table), chunk):
             times = t[start : start + chunk + 1]
-            for i, values in enumerate(_evaluate(self.columns[CLOCK], {"t": times[:-1], "dt": np.diff(times)})):
+            for i, values in enumerate(evaluate(self.columns[CLOCK], {"t": times[:-1], "dt": np.diff(times)})):
                 table[start : start + chunk, i] = self._cast(values)
         return table
 
@@ -145,9 +145,9 @@ class SweepProgram(Traced):
             operand = sweep.inputs[name]
             return [xp.graph.make("load", place, _NODE_TYPES[operand.dtype], (name, i)) for i in range(operand.rows)]
 
-        inputs = {name: functools.partial(rows, name) if x.indexed else rows(name) for name, x in sweep.inputs.items()}
+        given = {name: functools.partial(rows, name) if x.indexed else rows(name) for name, x in sweep.inputs.items()}
         try:
-            found = sweep.function(xp, xp.graph.make("element", (), U32), **inputs)
+            found = sweep.function(xp, xp.graph.make("element", (), U32), **given)
         except Exception as error:  # code that was written for real arrays can fail in any way
             raise UntraceableError(f"{sweep.name} fails when traced: {error}") from error
         self.stores: dict[tuple[str, int], Node] = {}  # by operand and row

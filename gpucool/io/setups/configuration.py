@@ -1,5 +1,6 @@
 """A whole Configuration, to and from a setup's tables."""
 
+import operator
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -61,9 +62,20 @@ def _write_atom(atom: Atom) -> Any:
     return table
 
 
+def _count_beams(top: Section, tables: list[Section]) -> None:
+    """Before any is made, which takes long."""
+    beams = [2 if table.data.get("retro") else 1 for table in tables]
+    couplings = [len(x) if isinstance(x := table.data.get("coupling"), list) else 0 for table in tables]
+    with top.at("beam"):
+        limits.enforce("lasers, with their retro-reflections", sum(beams), limits.BEAMS)
+        limits.enforce("couplings", sum(map(operator.mul, beams, couplings)), limits.BEAMS)
+
+
 def read_configuration(top: Section, folder: Path) -> Configuration:
     config = Configuration(atom=_read_atom(top), saturation=top.word("saturation", SATURATION, "per-beam"))
-    for i, table in enumerate(top.children("beam", limits.BEAMS)):
+    beams = top.children("beam", limits.BEAMS)
+    _count_beams(top, beams)
+    for i, table in enumerate(beams):
         environment.add_beam(table, config, f"beam{i}")
     for family, limit in (("field", limits.FIELDS), ("force", limits.FIELDS), ("zone", limits.ZONES)):
         for i, table in enumerate(top.children(family, limit)):

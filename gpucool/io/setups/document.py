@@ -1,6 +1,8 @@
 """A setup as plain tables: parsing it, changing it by key, and writing it out."""
 
 import copy
+import hashlib
+import json
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
@@ -19,6 +21,9 @@ FORMAT = 1
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 # What word processors and some keyboards put in place of TOML's own characters.
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "−": "-", "–": "-", "\xa0": " ", "\u200b": None})
+_CODE_PAGES = ("cp1252", "cp437", "mac_roman", "koi8_r", "gbk", "cp932", "big5", "cp949", "cp1253")
+_QUANTITY = re.compile(r"""["'][-+.\d][-+.\deE_]*+ ?[^\s"']{1,16}["']""")
+_DOUBTFUL = re.compile(r"^[^#\n]*?[^\0-\x7f°℃µμ²³Γπ“”„–\xa0]", re.MULTILINE)
 
 
 def _walk(node: Any, depth: int = 0) -> Iterator[dict[str, Any]]:
@@ -49,6 +54,15 @@ def parse(text: str) -> dict[str, Any]:
     return data
 
 
+def _code_page(content: bytes) -> str:
+    """The first in which every quantity has only the signs of units. No two write those signs alike."""
+    for page in _CODE_PAGES:
+        lines = (line.partition("#")[0] for line in re.split("[\r\n]", content.decode(page, "replace")))
+        if not any(_DOUBTFUL.search(x) for line in lines for x in _QUANTITY.findall(line)):
+            return page
+    return _CODE_PAGES[0]
+
+
 @dataclass
 class Document:
     """`name` starts every message, and paths are relative to `folder`."""
@@ -60,11 +74,15 @@ class Document:
     @staticmethod
     def read(path: Path, name: str) -> "Document":
         content = path.read_bytes()
-        encoding = encoding_of(content)
+        encoding, is_legacy = encoding_of(content), False
+        if encoding == "cp1252":
+            encoding, is_legacy = _code_page(content), True
         text = content.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
-        if encoding == "cp1252" and (doubtful := re.search(r"^[^#\n]*?[^\0-\x7f°µ²³“”„–\xa0]", text, re.MULTILINE)):
+        if is_legacy and (doubtful := _DOUBTFUL.search(text)):
             line = text.count("\n", 0, doubtful.end()) + 1
-            warn(f"{name} is not UTF-8, and is read as Windows-1252, so text on line {line} may be garbled")
+            page = "Windows-1252" if encoding == "cp1252" else encoding
+            warn(f"{name} is not UTF-8, and is read as {page}, so text on line {line} may be garbled")
+            name = f"{name} (read as {page}; save it as UTF-8)"
         try:
             return Document(parse(text.lstrip("\ufeff").rstrip("\x1a")), name, path.absolute().parent)
         except InputError as error:
@@ -103,6 +121,18 @@ class Document:
             except InputError as error:
                 raise type(error)(f"{self.name}: key {checks.show(key)}: {error}") from None
         return document
+
+    def digest(self, ignored: tuple[str, ...] = ()) -> str:
+        """Equal for documents without a difference."""
+
+        def plain(node: Any) -> Any:
+            if isinstance(node, dict):
+                return {key: plain(x) for key, x in node.items() if key not in ignored}
+            if isinstance(node, np.ndarray):
+                return node.shape, hashlib.sha256(node.tobytes()).hexdigest()
+            return [plain(x) for x in node] if isinstance(node, list) else node
+
+        return hashlib.sha256(json.dumps(plain(self.data), sort_keys=True).encode()).hexdigest()
 
     def difference(self, other: "Document", ignored: tuple[str, ...] = ()) -> str | None:
         """The first key at which two documents differ, in words."""

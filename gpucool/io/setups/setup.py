@@ -167,7 +167,7 @@ def _read_source(table: Section, folder: Path) -> Any:
     cls = kind_of(table, "source", others=["states"])
     if cls != "states":
         return read_object(table, cls)
-    table.allow(["launched", "flux", "noise"], ["type", "file"])
+    table.allow(["launched", "flux", "flux_is_lower_bound", "noise"], ["type", "file"])
     with table.at():
         states = check_states(_read_arrays(table, folder, "states")["states"])
         if not any(key in table for key in ("launched", "flux", "noise")):
@@ -175,9 +175,11 @@ def _read_source(table: Section, folder: Path) -> Any:
         launched = checks.integer("launched", table.data.get("launched", states.size // 6), states.size // 6)
         flux = table.value("flux", "1/s")
         flux = flux and checks.number("flux", flux, "1/s", "positive")
-        return Survivors(
-            states, launched, flux, _history=[_read_noise(x) for x in table.children("noise", limits.STAGES)]
+        history = [_read_noise(x) for x in table.children("noise", limits.STAGES)]
+        is_low = checks.instance(
+            "flux_is_lower_bound", table.data.get("flux_is_lower_bound", False), bool, "true or false"
         )
+        return Survivors(states, launched, flux, _history=history, _is_low=is_low)
 
 
 def _write_source(source: Any) -> dict[str, Any]:
@@ -186,7 +188,8 @@ def _write_source(source: Any) -> dict[str, Any]:
     if not isinstance(source, Survivors):
         return {"type": "states", "file": Arrays(states=to_host(check_states(source)))}
     noise = [{"seed": _seed_value(seed), "call": call} for seed, call in source._history]
-    flux = {"flux": write_value(source.flux, "1/s")} if source.flux else {}
+    flux: dict[str, Any] = {"flux": write_value(source.flux, "1/s")} if source.flux else {}
+    flux |= {"flux_is_lower_bound": True} if source._is_low else {}
     return _write_source(source.states) | {"launched": source.launched} | flux | ({"noise": noise} if noise else {})
 
 

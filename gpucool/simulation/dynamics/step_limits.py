@@ -23,6 +23,9 @@ from .time_grid import edges
 _PHASE = {1: 0.1, 2: 0.3, 4: 0.5}
 _DRIFT = 0.05  # of the energy in a trap, over a whole run
 _CUSP = 0.05  # the most by which a step may change the speed of an atom that can pass through a trap's cusp
+_DARKENING = 0.04  # the chance in a step. Atoms scatter too many photons by half of that.
+_SAG = 1e-5  # m, of a path from the straight line that walls are tested against
+_NEAR_A_WALL = 0.02  # of the height to which an atom rises
 _PROBE = 1e-6  # m, for slopes
 
 
@@ -68,6 +71,26 @@ def beam_limit(model: Model, paths: np.ndarray) -> Limit:
     return min(found)
 
 
+def sag_limit(model: Model, states: np.ndarray, start: float, end: float, at_turning_points: bool = False) -> Limit:
+    """For a fall among stop zones; perhaps only if atoms turn back near one, as under a fountain's ceiling."""
+    reason, unlimited = "falling atoms curve past a stop zone", Limit(math.inf, "nothing happens")
+    if not (model.forces and len(states) and any(zone.target != "speed" for zone in model.stop_zones)):
+        return unlimited
+    pull = np.nan_to_num(over_points(lambda xp, r: model.force(xp, r, start), states[:, :3])) / model.mass
+    size = np.linalg.norm(pull, axis=1)
+    if at_turning_points:
+        positions, velocities = np.split(states, 2, axis=1)
+        rise = np.clip(np.nan_to_num(-(velocities * pull).sum(axis=1) / size**2), 0, end - start)[:, None]
+        top = positions + rise * (velocities + rise * pull / 2)
+        beyond = top - _NEAR_A_WALL * rise**2 * pull / 2
+        below, above = [
+            np.all(np.broadcast_arrays(*model.stop_tests(np, list(r.T), list(velocities.T))), axis=0)
+            for r in (2 * top - beyond, beyond)
+        ]
+        size = size[below & ~above & (rise[:, 0] < end - start)]
+    return _limit(math.sqrt(8 * _SAG), math.sqrt(size.max(initial=0)), reason)
+
+
 def _oscillation(method: Method, rate: float, duration: float, reason: str) -> Limit:
     """Besides following each swing, a method of first order must not pump energy in, nor RK4 damp it out."""
     order, phase = method.stepper.order, rate * duration
@@ -91,7 +114,7 @@ def _trap_limits(model: Model, method: Method, states: np.ndarray, t: float, dur
             yield _limit(_CUSP, pull / math.sqrt(2 * (kinetic + potential)), "atoms pass the zero of a magnetic trap")
 
 
-def _moments_to_probe(model: Model, start: float, end: float) -> list[float]:
+def moments_to_probe(model: Model, start: float, end: float) -> list[float]:
     """Evenly spread, and within pulses, which may lie between those."""
     if not any(model.waveforms()):
         return [start]
@@ -154,6 +177,9 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
     for line in model.lines:
         reason = f"transition {line.transition.tag!r} damps the motion and Doppler-shifts atoms through its line"
         yield _limit(phase, line.steepest_damping(), reason)
+        if line.tag not in method.counted:  # an atom scatters to the end of the step in which it turns dark
+            reason = f"atoms turn dark on transition {line.transition.tag!r}"
+            yield _limit(_DARKENING, line.dark_loss and line.dark_loss * line.highest_rate(), reason)
     for beam, shift in model.dipole_traps:
         rate = math.sqrt(4 * abs(shift) * beam._brightest() / model.mass) / beam._finest()
         yield _oscillation(method, rate, duration, f"atoms oscillate in dipole trap {beam.tag!r}")
@@ -166,11 +192,12 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
     if model.forces:
         force = over_points(lambda xp, r: model.force(xp, r, start), states[:1, :3])
         yield beam_limit(model, _flights(model, states, duration, np.nan_to_num(force) / model.mass))
+    yield sag_limit(model, states, start, end, at_turning_points=True)
     for zone, walls in zip(model.stop_zones, model.walls, strict=True):
         # Walls are found at any step, unless a user's own zone is part of them.
         for part in simple_zones(zone) if not (walls and has_shape(zone)) else ():
             yield _limit(1, part._crossing_rate(v).max(), f"the fastest atoms cross zone {zone.tag!r}")
-    for t in _moments_to_probe(model, start, end):
+    for t in moments_to_probe(model, start, end):
         pull = 0.0
         if model.forces or model.magnetic_moment or model.dipole_traps:
             a = np.nan_to_num(over_points(functools.partial(model.conservative, t=t), states[:64, :3]))

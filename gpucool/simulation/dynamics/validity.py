@@ -8,9 +8,11 @@ from ...environment.envbase import over_points
 from ...utils.errors import warn
 from .method import Method
 from .model import Model
+from .step_limits import moments_to_probe
 
-# The saturation by all beams but the strongest. From here on the models' temperatures differ by over a third.
+# The saturation by all beams but the strongest. From here on the models' temperatures differ by over a fifth.
 _BRIGHT = 0.5
+_DARK = 1e-4
 _MOST_ATOMS = 64
 _MATTERS = 0.02  # of a force, and of the distances between atoms
 
@@ -38,13 +40,19 @@ def shared_saturations(model: Model, states: np.ndarray, t: float) -> dict[str, 
     return {line.transition.tag: float(x) for line, x in zip(lines, found, strict=True)}
 
 
-def check_brightness(model: Model, states: np.ndarray, t: float) -> None:
-    for tag, saturation in shared_saturations(model, states, t).items():
+def check_brightness(model: Model, states: np.ndarray, start: float, end: float) -> None:
+    """Of the last light that atoms (n, 6) were cooled by; a time of flight may follow it."""
+    for t in sorted(moments_to_probe(model, start, end), reverse=True):
+        found = shared_saturations(model, states, t)
+        if max(found.values(), default=0) > _DARK:
+            break
+    for tag, saturation in found.items():
         if saturation > _BRIGHT:
             warn(
-                f"the atoms end in bright light: besides the strongest, the beams saturate transition {tag!r} to "
-                f"{saturation:.2g}. Temperatures then depend on the model, here {model.config.saturation!r}, by a "
-                "third or more. Compare the saturation models, or end with less intensity or more detuning"
+                f"the atoms were last cooled in bright light: besides the strongest, the beams saturate transition "
+                f"{tag!r} to {saturation:.2g}. Temperatures then depend on the model, here "
+                f"{model.config.saturation!r}, by a fifth or more. Compare the saturation models, or end with less "
+                "intensity or more detuning"
             )
 
 

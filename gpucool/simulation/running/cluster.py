@@ -5,9 +5,10 @@ import contextlib
 import itertools
 import math
 import threading
+import time
 import weakref
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
 from gpucool_backends.arrays import ArrayKernel
@@ -15,7 +16,7 @@ from gpucool_backends.base import Backend, Kernel, Step
 from gpucool_backends.trace.program import Program
 
 from ...utils import checks
-from ...utils.errors import InputError, InputTypeError
+from ...utils.errors import InputError, InputTypeError, warn
 from . import remote
 from .block import Block, Report
 from .job import Job
@@ -23,6 +24,7 @@ from .remote import Parcel
 from .workers import Workers
 
 CONNECT_SECONDS = 5
+DESERTED_SECONDS = 5
 _LARGE_BLOCK = 8_000_000  # bytes; what is in a task itself passes through Dask's scheduler
 _MOST_LOSSES = 10  # of one block
 
@@ -86,6 +88,9 @@ class _DaskWorkers(Workers):
                 raise
             return None
 
+    def while_waiting(self) -> None:
+        self.cluster.say_if_deserted()
+
 
 class Cluster:
     """An executor or a Dask client, behind one interface. The runs of a scan share one."""
@@ -99,6 +104,7 @@ class Cluster:
         self._answers: dict[tuple[Any, ...], Any] = {}
         self._sent: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
         self._turns, self._sending = itertools.count(), threading.Lock()
+        self._last_seen, self._said_deserted = time.monotonic(), False
 
     @staticmethod
     def of(executor: Any) -> "Cluster":
@@ -116,10 +122,26 @@ class Cluster:
         """How many tasks keep every worker busy. A Dask cluster may yet grow."""
         return 2 * (max(self.size, 8) if self._client else self.size)
 
+    def say_if_deserted(self) -> None:
+        """Workers may yet come, from a queue or a restart, so the run waits for them."""
+        if not self._client or time.monotonic() - self._last_seen < 1:
+            return
+        if self._client.nthreads():
+            self._last_seen, self._said_deserted = time.monotonic(), False
+        elif time.monotonic() - self._last_seen > DESERTED_SECONDS and not self._said_deserted:
+            self._said_deserted = True
+            warn(
+                f"the Dask cluster has had no workers for {time.monotonic() - self._last_seen:.0f} s. The run goes on "
+                "when one joins; start some, or interrupt it and resume later"
+            )
+
     def ask(self, *question: Any) -> Any:
         """What a function gives on one of the workers, which answers for all, and once."""
         if question not in self._answers:
-            self._answers[question] = self.executor.submit(*question).result()
+            future = self.executor.submit(*question)
+            while not wait([future], timeout=0.25).done:
+                self.say_if_deserted()
+            self._answers[question] = future.result()
         return self._answers[question]
 
     def backends(self, backend: str) -> tuple[list[Backend], list[str]]:
@@ -134,9 +156,10 @@ class Cluster:
 
     def _scatter(self, thing: Any, to_all: bool, attempts: int = _MOST_LOSSES) -> Any:
         assert self._client
-        self._client.wait_for_workers(1)
-        addresses = sorted(self._client.nthreads())
-        chosen = None if to_all or not addresses else [addresses[next(self._turns) % len(addresses)]]
+        while not (addresses := sorted(self._client.nthreads())):
+            self.say_if_deserted()
+            time.sleep(0.25)
+        chosen = None if to_all else [addresses[next(self._turns) % len(addresses)]]
         try:
             (future,) = self._client.scatter([thing], workers=chosen, broadcast=to_all, hash=False)
         except OSError:  # a worker died meanwhile

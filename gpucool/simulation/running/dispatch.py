@@ -1,36 +1,16 @@
 """Hands blocks to workers and their reports to the collector, until the run is done or interrupted."""
 
 import collections
-import contextlib
-import signal
-import threading
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
 from ...utils.errors import TooLargeError
+from ...utils.signals import uninterrupted
 from .block import Block, Report
 from .collector import Collector
 from .progress import Reporter
 from .workers import Workers
 
 _MOST_WAITING = 8  # finished blocks wait to be merged behind a slow one: so many for each that is under way
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back, so that a checkpoint never sees half of a report."""
-    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
-        yield
-        return
-    caught: list[Any] = []
-    previous: Any = signal.signal(signal.SIGINT, lambda *args: caught.append(args))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if caught:
-        previous(*caught[0])
 
 
 class _Dispatcher:
@@ -52,9 +32,11 @@ class _Dispatcher:
 
     def collect(self) -> None:
         done, _ = wait(self.under_way, timeout=0.25, return_when=FIRST_COMPLETED)
+        if not done:
+            self.workers.while_waiting()
         blocks = [self.under_way.pop(future) for future in done]
         reports = list(map(self.workers.outcome, done, blocks))
-        with _uninterrupted():
+        with uninterrupted():  # so that a checkpoint never sees half of a report
             for block, report in zip(blocks, reports, strict=True):
                 if report is None:
                     self.ready.appendleft(block)
@@ -68,7 +50,6 @@ class _Dispatcher:
 
 
 def dispatch(collector: Collector, workers: Workers, progress: Reporter) -> None:
-    collector.require_working_memory(workers.window)
     dispatcher = _Dispatcher(collector, workers)
     try:
         dispatcher.hand_out()
@@ -76,8 +57,8 @@ def dispatch(collector: Collector, workers: Workers, progress: Reporter) -> None
             dispatcher.collect()
             progress(collector.fraction_done())
             dispatcher.hand_out()
-    except (KeyboardInterrupt, TooLargeError):
-        with _uninterrupted():
+    except (KeyboardInterrupt, SystemExit, TooLargeError, BrokenExecutor):
+        with uninterrupted():
             collector.checkpoint(urgent=True)
         raise
     finally:

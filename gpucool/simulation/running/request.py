@@ -97,6 +97,7 @@ class Ensemble:
     checksum: int | None = None
     absent: int = 0  # how many of the states are NaN
     history: list[Noise] = field(default_factory=list)  # the noise that earlier stages gave them
+    flux_was_low: bool = False
 
     @staticmethod
     def of(u0: Any, config: Configuration) -> "Ensemble":
@@ -108,6 +109,7 @@ class Ensemble:
         ensemble = Ensemble(states.shape[:-1], source=None, states=flat, launched=len(flat), flux=None, absent=absent)
         if isinstance(u0, Survivors):
             ensemble.launched, ensemble.flux, ensemble.history = u0.launched, u0.flux, list(u0._history)
+            ensemble.flux_was_low = u0._is_low
         return ensemble
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -39,6 +40,7 @@ class Means:
     progress: Reporter | bool | None = None
     cluster: Cluster | None = None
     file: ResultsFile | None = None
+    slow_checks: Callable[[], None] | None = None  # made once the run can no longer be refused
 
 
 def _info(request: Request, engine: Engine, seed: int, call: int) -> RunInfo:
@@ -56,6 +58,7 @@ def _info(request: Request, engine: Engine, seed: int, call: int) -> RunInfo:
         launched=ensemble.launched,
         flux=ensemble.flux,
         earlier_noise=ensemble.history,
+        flux_was_low=ensemble.flux_was_low,
         table_errors=dict(dynamics.model.table_errors),
     )
 
@@ -93,6 +96,9 @@ def run(request: Request, engine: Engine, grid: TimeGrid, seed: int, key: Key, m
         reporter(means.progress) as report,
         cluster.workers(job) if cluster else local_workers(job, math.ceil(job.atoms / size), means.threads) as workers,
     ):
+        collector.require_working_memory(workers.window)
+        if means.slow_checks and collector.fraction_done() < 1:
+            means.slow_checks()
         report(collector.fraction_done())
         began = time.perf_counter()
         dispatch(collector, workers, report)

@@ -31,7 +31,7 @@ _USUAL_SPEED = {"cuda": 1e10, "cupy": 1e8, "cpu": 1e7, "numpy": 3e5}
 _FEWEST_AT_THAT_SPEED = {"cpu": 16, "numpy": 1500}
 _PREPARING_SECONDS = 0.2
 _SHARE_OF_A_RUN = 0.04
-_MOST_SECONDS = 30  # for one measurement of the automatic step
+_MOST_SECONDS = 30  # for one measurement
 _MOST_REFINEMENT = 100
 
 
@@ -61,15 +61,18 @@ class Pilot:
     def __init__(self, config: Configuration, method: Method, states: np.ndarray) -> None:
         self.method, self.states = method, states
         quiet = method._replace(gaussian=False, counted=())
+        without_loss = config.copy()
+        without_loss._dark_loss.clear()  # which is noise too
         with warnings.catch_warnings(action="ignore", category=GpucoolWarning):  # the run itself will give them
             for name in ("cpu", "numpy"):
                 with contextlib.suppress(BackendError):
                     self.model = Model(config, tabulate=name != "numpy")
-                    self.engine = Engine(select.get(name), Dynamics(self.model, quiet, "float64"))
+                    model = Model(without_loss, tabulate=name != "numpy") if config._dark_loss else self.model
+                    self.engine = Engine(select.get(name), Dynamics(model, quiet, "float64"))
                     break
 
     def _follow(self, states: np.ndarray, grid: TimeGrid) -> Followed:
-        request = Request.of(self.model.config, states, grid.t[grid.saved], "all", None, streamed=False)
+        request = Request.of(self.engine.dynamics.model.config, states, grid.t[grid.saved], "all", None, streamed=False)
         result = run(request, self.engine, grid, 0, (0, 0, 0), Means(progress=False))
         path = result.y.transpose(0, 2, 1)
         path = np.where(np.isnan(path), result.y_last[:, None], path)
@@ -122,6 +125,7 @@ def automatic_step(config: Configuration, method: Method, states: np.ndarray, st
     """The estimated safe step for a sample (n, 6) of a run's atoms, shortened until its measured error is small."""
     pilot = Pilot(config, method, states)
     estimate = step_limits.longest_step(pilot.model, method, states, start, start + duration)
+    estimate = min(estimate, step_limits.sag_limit(pilot.model, states, start, start + duration))
     first = step = step_limits.safe_step(estimate, duration)
     reason = f"how fast {estimate.reason}" if estimate.step < duration / 10 else "the length of the run"
     doubt = None
@@ -155,7 +159,7 @@ def check_long_run(engine: Engine, states: np.ndarray, atoms: int, t: np.ndarray
     """Measure the step of a run that is so long that this costs only a few percent, and warn if it is too long."""
     model, method, name = engine.dynamics.model, engine.dynamics.method, engine.backend.name
     speed = _USUAL_SPEED.get(name, _USUAL_SPEED["numpy"]) * (cores() if engine.backend.threaded else 1)
-    seconds = _SHARE_OF_A_RUN * atoms * steps / speed - _PREPARING_SECONDS
+    seconds = min(_SHARE_OF_A_RUN * atoms * steps / speed - _PREPARING_SECONDS, _MOST_SECONDS)
     if seconds <= 0 or method.custom:
         return
     pilot = Pilot(model.config, method, states)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,10 @@ from .simbase import Simulation
 _HOOKS = ("_iterate", "dudt", "get_force", "du_fluct")
 
 
-def _results_file(path: Any, force: bool, resume: bool, checkpoint_every: float) -> ResultsFile:
-    from ...io.runfile import RunFile
+def _results_file(path: Any, force: bool, resume: bool, checkpoint_every: float) -> AbstractContextManager[ResultsFile]:
+    from ...io.runfile import opened
 
-    return RunFile(path, force, resume, checkpoint_every)
+    return opened(path, force, resume, checkpoint_every)
 
 
 class CustomSimulationBase(Simulation):
@@ -135,7 +136,8 @@ class CustomSimulationBase(Simulation):
         grid = steps_taken(model, method, TimeGrid(request.t, request.saved), not means.file or means.file.cut_at_edges)
         validity.check_recoil(model, method)
         if not method.custom and step_limits.check_step(model, method, sample, grid.t):
-            step_check.check_long_run(engine, sample, ensemble.atoms, request.t, len(grid.t) - 1)
+            steps = len(grid.t) - 1
+            means.slow_checks = lambda: step_check.check_long_run(engine, sample, ensemble.atoms, request.t, steps)
 
         result = run(request, engine, grid, seed, seed_key(seed, call), means)
         verdicts.judge(result, request, model, method, sample)
@@ -176,9 +178,9 @@ class CustomSimulationBase(Simulation):
             request = Request.of(self._require_config(), u0, t, save, keep, streamed=out is not None)
             if resume and out is None:
                 raise InputError("resume needs the file of the interrupted run; got out=None")
-            file = None if out is None else _results_file(out, force, resume, checkpoint_every)
             cluster = None if executor is None else Cluster.of(executor)
-            return self._run_request(request, Means(self.threads, progress, cluster, file))
+            with nullcontext() if out is None else _results_file(out, force, resume, checkpoint_every) as file:
+                return self._run_request(request, Means(self.threads, progress, cluster, file))
 
     def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
         if self._method().custom or overridden(self, "_integrate") or overridden(self, "integrate"):
@@ -196,7 +198,8 @@ class CustomSimulationBase(Simulation):
     def safe_step(self, u0: Any, duration: float, *, start: float = 0.0) -> float:
         """A time step (s) short enough for these atoms, in a run of `duration` (s) from `start` (s).
 
-        It is estimated, and then shortened until a sample of the atoms ends within 1% of where half of it takes them.
+        It is estimated, and then shortened until a sample of the atoms ends within 1% of where half of it takes them;
+        in a trap, with the same energy.
         """
         duration = checks.number("duration", duration, "s", "positive")
         return self._automatic_step(u0, checks.number("start", start, "s"), duration).step

@@ -35,11 +35,11 @@ def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
     if outside > _WORTH_SAYING * result.atoms:
         r, v = map(list, np.split(sample.T, 2))
         tests = zip((*model.stop_zones, *model.stop_maps), model.stop_tests(np, r, v), strict=True)
-        which = ", ".join(repr(x.tag) for x, inside in tests if not np.all(inside))
+        which = ", ".join(f"{x.tag!r} ({x.type})" for x, inside in tests if not np.all(inside))
         warn(
             f"{'every atom starts' if outside == result.atoms else f'{outside:,} of {result.atoms:,} atoms start'} "
-            f"outside the stop zone {which or 'that holds the others'}, and so never moves. Move the source into it, "
-            "or enlarge it"
+            f"outside the stop zone {which or 'that holds the others'}. Such atoms never move: move the source "
+            "into it, or enlarge it"
         )
 
 
@@ -56,4 +56,4 @@ def judge(result: Result, request: Request, model: Model, method: Method, sample
         if check_trap_tables(model, sample, start, end - start):
             check_trap_tables(model, running, end, end - start)
         if method.is_noisy:
-            check_brightness(model, running, end)
+            check_brightness(model, running, start, end)

@@ -6,11 +6,11 @@ from scipy.constants import hbar
 from scipy.spatial.transform import Rotation
 
 import gpucool as gc
-from support.setups import AXES, assert_close, cloud, molasses, mot, plane_waves
+from support.setups import AXES, assert_close, cloud, molasses, mot, plane_waves, steps
 
 LINE, MASS = gc.Ytterbium().trans["main"], gc.Ytterbium().mass
 FIELD = 1e-9 * np.ones(3)  # an axis, and no shift
-pytestmark = pytest.mark.filterwarnings("ignore:the atoms end in bright light")
+pytestmark = pytest.mark.filterwarnings("ignore:the atoms were last cooled in bright light")
 
 
 def jump_process(pumps, directions, duration, atoms, rng):
@@ -70,12 +70,21 @@ def test_the_temperature_rises_with_the_intensity(s0, wanted):
     assert MASS * diffusion / (2 * friction) / (hbar * LINE.Gamma / 2) == pytest.approx(wanted, rel=0.015)
 
 
-@pytest.mark.filterwarnings("error:the atoms end in bright light")
+@pytest.mark.filterwarnings("error:the atoms were last cooled in bright light")
 def test_bright_light_is_warned_of_only_if_several_beams_share_it():
     with pytest.warns(gc.GpucoolWarning, match="bright light.*'main' to 1.5.*depend on the model, here 'two-level'"):
         gc.RK4St(molasses(5, -2, saturation="two-level")).integrate(np.zeros(6), [0, 1e-9])
     for config, method in ((molasses(1, -2), gc.RK4St), (plane_waves(AXES[:1], 100), gc.RK4St), (molasses(5), gc.RK4)):
         assert method(config).integrate(np.zeros(6), [0, 1e-9]).photons > 0
+
+
+def test_bright_light_before_a_time_of_flight_is_warned_of():
+    config = molasses(5, -2)
+    for beam in map(config.get_laser_copy, config.list_lasers()):
+        beam.power = gc.Ramp([0, 2e-9], [beam.power, 0], "step")
+        config %= beam
+    with pytest.warns(gc.GpucoolWarning, match="last cooled in bright light"):
+        gc.RK4St(config).integrate(np.zeros(6), steps(10, 1e-9))
 
 
 def oblique(rng, *fields):

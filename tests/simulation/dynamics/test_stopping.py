@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import gpucool as gc
+from support.files import some_start_outside
 from support.setups import assert_close, empty, steps
 from support.zones import SHAPES, STATES
+
+pytestmark = some_start_outside
 
 
 def test_every_shape_is_tested_in_the_kernel(backend, dtype):

@@ -116,3 +116,21 @@ def test_an_unreachable_scheduler(cli, monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         code, _, said = cli("run", "yb-mot", "--scheduler", address)
     assert code == 2 and f"cannot reach a Dask scheduler at '{address}'" in said
+
+
+def test_a_cluster_whose_workers_are_all_gone_says_so_and_waits(monkeypatch):
+    monkeypatch.setattr(cluster, "DESERTED_SECONDS", 1)
+    monkeypatch.setattr(Job, "block_size", lambda *args: 10)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as workers, Client(workers) as lonely:
+        said, u0, t = [], cloud(400) / 10, steps(3, 1e-5)
+
+        def dismiss(fraction):
+            if fraction > 0 and not said:
+                workers.scale(0)
+
+        monkeypatch.setattr(cluster, "warn", lambda message: said.append(message) or workers.scale(1))
+        result = simulator().integrate(u0, t, executor=lonely, progress=dismiss)
+    assert len(said) == 1 and "has had no workers" in said[0]
+    assert_same_run(result, simulator().integrate(u0, t), PER_ATOM)
