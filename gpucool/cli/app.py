@@ -36,6 +36,35 @@ Json = Annotated[bool, _option("Print one JSON object.", "--json")]
 Scheduler = Annotated[str | None, _option("Run on the Dask cluster at this address.", metavar="ADDRESS")]
 Picture = Annotated[Path | None, _option("Draw a picture.", "--plot", metavar="FILE.png")]
 PictureOut = Annotated[Path | None, _option("By default, the input's name with .png.", "--out", metavar="FILE.png")]
+SetupOrMap = Annotated[
+    str, typer.Argument(metavar="SETUP|MAP", help="A setup file, a results file, an example's name, or a field map.")
+]
+LengthUnit = Annotated[str | None, _option("A map's unit of length, if it states none.", metavar="UNIT")]
+FieldUnit = Annotated[str | None, _option("A map's unit of field, if it states none.", metavar="UNIT")]
+Columns = Annotated[str | None, _option('A map\'s columns, as in "z,Bz" or "r=0,z=1,Br=2,Bz=3".', metavar="LIST")]
+Decimal = Annotated[str | None, _option('A map\'s decimal mark, "." or ",".', metavar="MARK")]
+Sheet = Annotated[str | None, _option("The sheet of a workbook that holds the map.", metavar="NAME")]
+AxisOrder = Annotated[str | None, _option("How a map's array is indexed, as in yxz.", metavar="ORDER")]
+Resample = Annotated[str | None, _option("Put a mesh on this many nodes along each axis.", metavar="N")]
+Axis = Annotated[str | None, _option("Which way a line or an (r, z) map runs.", metavar="x|y|z")]
+FieldDirection = Annotated[str | None, _option("Which way a map's one component points.", metavar="x|y|z")]
+_MAP_FLAGS = (
+    *("length_unit", "field_unit", "columns", "decimal", "sheet", "axis_order"),
+    *("resample", "axis", "field_direction"),
+)
+
+
+def _map_flags(name: str, arguments: dict[str, Any], **for_setups: Any) -> dict[str, str] | None:
+    """The flags that say how to read a field map; None if the file is a setup."""
+    from ..utils.errors import InputError
+    from .maps import is_map
+
+    flags = {key: arguments[key] for key in _MAP_FLAGS if arguments[key] is not None}
+    as_map = is_map(name) or (bool(flags) and not Path(name).exists() and Path(name).suffix not in ("", ".toml"))
+    if stray := [key for key, value in (for_setups if as_map else flags).items() if value is not None]:
+        wanted, got = ("a setup", "a field map") if as_map else ("a field map", "a setup")
+        raise InputError(f"--{stray[0].replace('_', '-')} is for {wanted}; {name} is {got}")
+    return flags if as_map else None
 
 
 def _version(wanted: bool) -> None:
@@ -106,31 +135,57 @@ def scan(
 
 @app.command()
 def check(
-    setup: Source,
+    setup: SetupOrMap,
     atoms: Atoms = None,
     backend: Backend = None,
     dtype: Dtype = None,
     values: Set = None,
     time: Annotated[str | None, _option('When, as in "5 ms". By default, at the start.')] = None,
+    length_unit: LengthUnit = None,
+    field_unit: FieldUnit = None,
+    columns: Columns = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    axis_order: AxisOrder = None,
+    resample: Resample = None,
+    axis: Axis = None,
+    field_direction: FieldDirection = None,
 ) -> None:
-    """Print a setup's saturations, field, frequencies, safe step and cost."""
-    from . import checking, running
+    """Print a setup's saturations, field, frequencies, safe step and cost; or how a field map is read."""
+    flags = _map_flags(setup, locals(), atoms=atoms, backend=backend, dtype=dtype, set=values or None, time=time)
+    from . import checking, maps, running
 
-    checking.report(running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype), time)
+    if flags is not None:
+        maps.report(setup, flags)
+    else:
+        checking.report(running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype), time)
 
 
 @app.command()
 def show(
-    setup: Source,
+    setup: SetupOrMap,
     out: PictureOut = None,
     time: Annotated[str, _option('When, as in "5 ms".')] = "0 s",
     values: Set = None,
     force: Force = False,
+    length_unit: LengthUnit = None,
+    field_unit: FieldUnit = None,
+    columns: Columns = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    axis_order: AxisOrder = None,
+    resample: Resample = None,
+    axis: Axis = None,
+    field_direction: FieldDirection = None,
 ) -> None:
-    """Draw a setup's beams, field and zones."""
-    from . import files, running
+    """Draw a setup's beams, field and zones; or a field map."""
+    flags = _map_flags(setup, locals(), set=values or None, time=None if time == "0 s" else time)
+    from . import files, maps, running
 
-    files.show(running.document(setup, values), out or Path(f"{Path(setup).stem}-setup.png"), time, force)
+    if flags is not None:
+        maps.show(setup, flags, out or Path(f"{Path(setup).stem}-map.png"), force)
+    else:
+        files.show(running.document(setup, values), out or Path(f"{Path(setup).stem}-setup.png"), time, force)
 
 
 @app.command()

@@ -212,7 +212,7 @@ def test_a_setup_finds_its_map_beside_it(tmp_path, backend):
         (CLEAN + "4,4,4,0,0,0\n", {}, "one field at each position"),
         (FORMS["opera"][0].rsplit("\n", 2)[0], {}, "expected 24 rows.*got 23"),
         (body(cloud(50)), UNITS, "regular grid.*not on the mesh"),
-        (NAMES + body(ROWS[NODES[:, 1] == 4]), {}, r"varying with \['x', 'z'\]"),
+        ("x,y,z,Bz\n" + body(ROWS[:, :4]), UNITS, r"\['Bz'\] varying with \['x', 'y', 'z'\]"),
         ("z,B\n0,1\n1,nan\n2,1\n", UNITS, "NaN at 0.001 m"),
         ("", {}, "expected rows"),
         (b"\x89PNG\0\0\x01", {}, "expected"),

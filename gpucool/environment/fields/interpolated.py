@@ -12,7 +12,7 @@ from gpucool_backends.base import Array, Namespace
 
 from ...physics.interpolation import Grid
 from ...physics.splines import Spline
-from ...physics.vectors import Vector, add, dot, scale, subtract
+from ...physics.vectors import Vector, add, dot, scale, subtract, times
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError, InputTypeError
 from ...utils.infostring import InfoString
@@ -22,6 +22,7 @@ from ..waveforms import Waveform
 from .base import Field
 
 OUTSIDE = ("clamp", "zero", "stop")
+PLANES = ("xy", "xz", "yz")
 _splines: weakref.WeakKeyDictionary[Grid, Spline] = weakref.WeakKeyDictionary()
 
 
@@ -30,6 +31,11 @@ def _ascending(name: str, nodes: Any) -> tuple[np.ndarray, slice]:
     order = slice(None, None, -1 if nodes.ndim == 1 and len(nodes) > 1 and nodes[0] > nodes[-1] else 1)
     nodes = nodes[order] if nodes.ndim else nodes
     return checks.frozen(checks.increasing(f"{name}, a monotonic grid axis,", nodes, "m")), order
+
+
+def _cross(a: Vector, b: Vector) -> Vector:
+    pairs = (1, 2), (2, 0), (0, 1)
+    return subtract([times(a[i], b[j]) for i, j in pairs], [times(a[j], b[i]) for i, j in pairs])
 
 
 class InterpolatedField(Field):
@@ -43,7 +49,8 @@ class InterpolatedField(Field):
     scale = Scalar("", varies=True)
     outside = Choice(*OUTSIDE)
     _axes = 3
-    _tail: tuple[int, ...] = (3,)  # the shape of a node's value
+    _tails: tuple[tuple[int, ...], ...] = ((3,),)  # the shapes that a node's value may have
+    _resampling_error: float | None = None  # over the peak, if the grid was made from a mesh
     _counts_leavers = True
     _known: Grid | None = None  # 1 at the nodes that have data, if not all do
     _samples: Grid | None = None  # from which the grid was filled in, if it was
@@ -74,8 +81,10 @@ class InterpolatedField(Field):
         limits.enforce("grid nodes", np.prod(shape, dtype=float), limits.GRID_NODES)
         memory.require(32 * np.prod(shape, dtype=float), f"a map of shape {shape}", "Use a coarser grid")
         values = checks.finite("data_field", data_field, self.unit)
-        if values.shape != shape + self._tail:
-            raise InputError(f"data_field must have shape {shape + self._tail} to match the grid; got {values.shape}")
+        if values.shape not in (allowed := [shape + tail for tail in self._tails]):
+            wanted = " or ".join(map(str, allowed))
+            raise InputError(f"data_field must have shape {wanted} to match the grid; got {values.shape}")
+        self._resampling_error = None
         self._grid, self._known, self._samples = Grid(axes, values.reshape(*shape, -1)[orders]), None, None
         self._changed()
 
@@ -94,7 +103,12 @@ class InterpolatedField(Field):
     def data_field(self) -> np.ndarray:
         """The values at the nodes, before `scale`."""
         values = self._grid.values
-        return values.reshape(values.shape[:-1] + self._tail)
+        return values[..., 0] if self._tails == ((),) else values
+
+    @property
+    def resampling_error(self) -> float | None:
+        """If the map was resampled from a mesh: the largest error found, over the peak field."""
+        return self._resampling_error
 
     def _parities(self) -> tuple[bool, ...]:
         """If the map starts on a line of symmetry: whether each component is odd about it."""
@@ -139,6 +153,8 @@ class InterpolatedField(Field):
             info.add_element(f"axis {i}", f"{len(axis.nodes)} nodes from {axis.nodes[0]:g} to {axis.nodes[-1]:g} m")
         if self._known:
             info.add_element("nodes without data", int((self._known.values == 0).sum()))
+        if self.resampling_error is not None:
+            info.add_element("resampling error", f"{self.resampling_error:.2g} of the peak")
         return info
 
 
@@ -161,6 +177,20 @@ class InterpolatedField3D3D(InterpolatedField):
         self.outside = "stop" if bounds_error else self.outside if fill_value is None else "zero"
 
 
+class InterpolatedField2D3D(InterpolatedField):
+    """Three components `data_field` (n, m, 3) on the two axes `data_position`, in m, that `plane` names."""
+
+    plane = Choice(*PLANES)
+    _axes = 2
+
+    def __init__(self, *args: Any, plane: str = "xy", **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.plane = plane
+
+    def _coordinates(self, xp: Namespace, p: SimpleNamespace, offset: Vector) -> Vector:
+        return [offset["xyz".index(name)] for name in self.plane]
+
+
 class InterpolatedField1D3D(InterpolatedField):
     """Three components `data_field` (n, 3) at distances `data_position` (n,), in m, along `position_direction`."""
 
@@ -180,7 +210,7 @@ class InterpolatedField1D1D(InterpolatedField1D3D):
     """One component, `data_field` (n,), along `field_direction`."""
 
     field_direction = Direction()
-    _tail = ()
+    _tails = ((),)
 
     def __init__(
         self,
@@ -210,10 +240,13 @@ class InterpolatedField1D1D(InterpolatedField1D3D):
 
 
 class InterpolatedFieldRZ(InterpolatedField):
-    """Symmetric about `axis`. `data_position` is (r, z), in m; `data_field` (nr, nz, 2) is radial, then axial."""
+    """Symmetric about `axis`. `data_position` is (r, z), in m.
+
+    `data_field` is (nr, nz, 2), radial and axial, or (nr, nz, 3), radial, azimuthal and axial.
+    """
 
     axis = Direction()
-    _axes, _tail = 2, (2,)
+    _axes, _tails = 2, ((2,), (3,))
 
     def __init__(self, *args: Any, axis: Any = (0, 0, 1), **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -223,7 +256,8 @@ class InterpolatedFieldRZ(InterpolatedField):
 
     def _parities(self) -> tuple[bool, ...]:
         radii, _ = self.data_position
-        return (True, False) if radii[0] == 0 else ()
+        across = self.data_field.shape[-1] - 1
+        return (True,) * across + (False,) if radii[0] == 0 else ()
 
     def _split(self, xp: Namespace, p: SimpleNamespace, offset: Vector) -> tuple[Array, Array, Vector]:
         z = dot(p.axis, offset)
@@ -235,4 +269,7 @@ class InterpolatedFieldRZ(InterpolatedField):
         return self._split(xp, p, offset)[:2]
 
     def _components(self, xp: Namespace, p: SimpleNamespace, offset: Vector, values: Vector) -> Vector:
-        return add(scale(values[0], self._split(xp, p, offset)[2]), scale(values[1], p.axis))
+        outwards = self._split(xp, p, offset)[2]
+        radial, *azimuthal, axial = values
+        around = [scale(x, _cross(p.axis, outwards)) for x in azimuthal]
+        return add(scale(radial, outwards), scale(axial, p.axis), *around)

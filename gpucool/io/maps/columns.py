@@ -1,144 +1,190 @@
-"""Decides which column is which coordinate or component, and in what unit."""
+"""Decides which column is which coordinate or component. What the names leave open is asked, not guessed."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from ...utils import checks
-from ...utils.errors import InputError
-from .. import units
-from .header import Column, unit_text
+from ...utils.errors import InputError, warn
+from .names import COMPONENTS, COORDINATES, Column, Meaning, meaning
+from .spelling import measures
+from .vocabulary import AXES
 
-COORDINATES = ("x", "y", "z", "r", "s")  # s is the distance along a line
-COMPONENTS = ("Bx", "By", "Bz", "Br", "B")
 _ROLES = {role.lower(): role for role in COORDINATES + COMPONENTS}
 _BY_COUNT = {2: ("s", "B"), 6: ("x", "y", "z", "Bx", "By", "Bz")}
+_CARTESIAN, _CYLINDRICAL = {"Bx", "By", "Bz"}, {"Br", "Bphi", "Bz"}
 _OPTION = 'pick them with columns=, as in ["z", "Bz"] or {"r": 0, "z": 1, "Br": 2, "Bz": 3}'
-_PATTERNS = (
-    (r"(?:pos(?:ition)?|coord(?:inate)?)?([xyzr])(?:pos(?:ition)?|coord(?:inate)?|koordinate|axis)?", "{}"),
-    (
-        r"(?:re(?:al)?)?(?:b|bfield|field|vector|magneticfluxdensity)([xyzr])(?:re(?:al)?|comp(?:onent)?)?",
-        "B{}",
-    ),
-    (r"(?:rho|radius)()", "r"),
-    (r"b(?:rho|radial)()", "Br"),
-    (r"(?:s|pos(?:ition)?|dist(?:ance)?|arclength)()", "s"),
-    (r"(?:b|bfield|field|magneticfield)()", "B"),
-)
+_MOST_LISTED = 30
 
 
-def _simple(name: str) -> str:
-    """In lower case, with no punctuation and no COMSOL prefix such as "comp1.mf."."""
-    return re.sub(r"[\W_]", "", re.sub(r"^(\w+\.)+(?=\w)", "", name).lower())
+@dataclass
+class Columns:
+    """A table's columns, and what else is known about them."""
 
+    source: str  # the file's name, for warnings
+    headings: list[Column]  # one for each column; the text is empty if it has no name
+    numeric: list[int]
+    options: Collection[str] = ()  # the directions that the caller has given
+    mentioned: Collection[str] = ()  # the components that the lines above the table speak of
 
-def role_of(name: str) -> str | None:
-    for pattern, role in _PATTERNS:
-        if match := re.fullmatch(pattern, _simple(name)):
-            return role.format(match[1])
-    return None
+    def assign(self, wanted: Any) -> dict[str, int]:
+        """The index of the column for each role. `wanted` is the caller's `columns`."""
+        roles = self._recognised() if wanted is None else self._picked(wanted)
+        if len(set(roles.values())) < len(roles):
+            raise InputError(f"columns must all differ; got {checks.show(wanted)}")
+        if len(set(roles) & set(COMPONENTS)) > 1:
+            roles.pop("B", None)  # the size, beside the components
+        for own, other, place in ((_CARTESIAN, _CYLINDRICAL, "x"), (_CYLINDRICAL, _CARTESIAN, "r")):
+            if place in roles and own <= set(roles):  # the same vector, given twice
+                spare = other - own | ({"r", "phi"} if place == "x" else {"x", "y"})
+                roles = {role: i for role, i in roles.items() if role not in spare}
+        return roles
 
+    def imaginary_parts(self) -> list[int]:
+        return [i for i in self.numeric if self._said(i).quantity == "imaginary"]
 
-def imaginary_parts(columns: list[Column]) -> list[int]:
-    return [i for i, x in enumerate(columns) if re.fullmatch(r"b[xyz]im(ag)?|im(ag)?b[xyz]", _simple(x.name))]
+    def unit(self, role: str, roles: dict[str, int]) -> str | None:
+        """The column's own unit, or the one that stands once for all the coordinates or all the components."""
+        family = COMPONENTS if role in COMPONENTS else set(COORDINATES) - {"phi"}
+        stated = {self.headings[i].unit for other, i in roles.items() if other in family} - {None}
+        return self.headings[roles[role]].unit or (stated.pop() if len(stated) == 1 else None)
 
+    def _said(self, index: int) -> Meaning:
+        return meaning(self.headings[index])
 
-def _index(wanted: Any, columns: list[Column], width: int) -> int:
-    if not isinstance(wanted, str):
-        return checks.integer("a column's index", wanted, 0, width - 1)
-    found = [i for i, x in enumerate(columns) if wanted in (x.text, x.name)]
-    found = found or [i for i, x in enumerate(columns) if wanted.casefold() in (x.text.casefold(), x.name.casefold())]
-    if len(found) > 1:
-        raise InputError(f"columns {found} are all called {wanted!r}; pick one by its index")
-    if not found:
-        checks.choice("column", wanted, [x.text for x in columns])
-    return found[0]
+    def _shown(self, index: int) -> str:
+        return checks.show(self.headings[index].text)
 
+    def _question(self, problem: str) -> InputError:
+        listed = ", ".join(f"{i} {self._shown(i)}" for i in self.numeric[:_MOST_LISTED])
+        if not any(x.text for x in self.headings):
+            listed = f"{len(self.numeric)} without names"
+        more = " and more" if len(self.numeric) > _MOST_LISTED else ""
+        return InputError(f"{problem}. The columns are {listed}{more}; {_OPTION}")
 
-def _picked(wanted: Any, columns: list[Column], width: int) -> dict[str, int]:
-    if isinstance(wanted, Mapping):
-        roles = [_ROLES.get(str(x).lower()) or checks.choice("role of a column", x, _ROLES.values()) for x in wanted]
-        return {role: _index(x, columns, width) for role, x in zip(roles, wanted.values(), strict=True)}
-    if not isinstance(wanted, list | tuple):
-        raise InputError(f"columns must be a list or a dict; got {checks.show(wanted)}")
-    indices = [_index(x, columns, width) for x in wanted]
-    named = [role_of(columns[i].name) if columns else None for i in indices]
-    if len(indices) == 2:
-        place, value = named
-        return {
-            place if place in COORDINATES else "s": indices[0],
-            value if value in COMPONENTS else "B": indices[1],
-        }
-    if len(indices) != 6 and None not in named and len(set(named)) == len(named):
-        return dict(zip(named, indices, strict=True))  # type: ignore[arg-type]
-    if len(indices) == 6:
-        return dict(zip(_BY_COUNT[6], indices, strict=True))
-    raise InputError(f"cannot tell what the {len(indices)} columns {checks.show(wanted)} are; {_OPTION}")
+    def _index(self, wanted: Any) -> int:
+        if not isinstance(wanted, str):
+            return checks.integer("a column's index", wanted, 0, len(self.headings) - 1)
+        names = [(x.text, x.name, x.text.split("@")[0].strip()) for x in self.headings]
+        found = [i for i, own in enumerate(names) if wanted in own]
+        found = found or [i for i, own in enumerate(names) if wanted.casefold() in map(str.casefold, own)]
+        if len(found) > 1:
+            raise InputError(f"columns {found} are all called {wanted!r}; pick one by its index")
+        if not found:
+            checks.choice("column", wanted, [x.text for x in self.headings if x.text])
+        return found[0]
 
+    def _picked(self, wanted: Any) -> dict[str, int]:
+        if isinstance(wanted, Mapping):
+            roles = [
+                _ROLES.get(str(x).lower()) or checks.choice("role of a column", x, _ROLES.values()) for x in wanted
+            ]
+            return {role: self._index(x) for role, x in zip(roles, wanted.values(), strict=True)}
+        if not isinstance(wanted, list | tuple):
+            raise InputError(f"columns must be a list or a dict; got {checks.show(wanted)}")
+        indices = [self._index(x) for x in wanted]
+        named = self._named(indices)
+        if len(indices) == 2:
+            place, value = indices
+            if named.get(place) in COMPONENTS and named.get(value) in COORDINATES:
+                place, value = value, place
+            return self._line(place, value, picked=True)
+        by_name = {role: i for i, role in named.items()}
+        if len(by_name) == len(indices) and (len(indices) != 6 or "r" in by_name):
+            self._refuse_doubts(indices)
+            return by_name
+        if len(indices) != 6:
+            raise InputError(f"cannot tell what the {len(indices)} columns {checks.show(wanted)} are; {_OPTION}")
+        by_place = dict(zip(_BY_COUNT[6], indices, strict=True))
+        for role, i in by_place.items():
+            if named.get(i, role) not in (role, "s", "B"):
+                warn(
+                    f"{self.source}: {self._shown(i)} is taken as {role}, by its place in columns=. A dict is explicit"
+                )
+        return by_place
 
-def _recognised(columns: list[Column], pattern: str) -> dict[str, int]:
-    numeric = [i for i, kind in enumerate(pattern) if kind == "n"]
-    named = {i: role for i in numeric if columns and (role := role_of(columns[i].name))}
-    roles = {role: i for i, role in named.items()}
-    others = [i for i in numeric if i not in named]
-    listed = checks.show([x.text for x in columns]) if columns else f"{len(numeric)} without names"
-    if len(roles) < len(named):
-        raise InputError(f"several columns could hold the same quantity: {listed}; {_OPTION}")
-    places, values = [x for x in roles if x in COORDINATES], [x for x in roles if x in COMPONENTS]
-    for i in others if columns and not values else ():
-        if re.fullmatch(r"(re)?[hejda][xyzr](re|im)?|normb|bnorm|bmod|magb|absb", _simple(columns[i].name)):
-            raise InputError(f"expected the components of B; got the column {columns[i].text!r}. If it is, {_OPTION}")
-    if not named and len(numeric) in _BY_COUNT:
-        return dict(zip(_BY_COUNT[len(numeric)], numeric, strict=True))
-    if len(numeric) == 2 and others:
-        return roles | {"B" if places else "s": others[0]}
-    missing = {("x", "y", "z"): ("Bx", "By", "Bz"), ("r", "z"): ("Br", "Bz")}.get(tuple(places), ())
-    if not values and missing and len(others) == len(missing):  # names in another language
-        return roles | dict(zip(missing, others, strict=True))
-    rivals = [i for i in others if len(values) == 1 and _is_field(columns[i], columns[roles[values[0]]])]
-    if not places or not values or rivals:
-        raise InputError(f"cannot tell which columns are the position and the field: {listed}; {_OPTION}")
-    return roles
+    def _named(self, indices: list[int]) -> dict[int, str]:
+        """The roles that the headings give."""
+        named = {i: role for i in indices if (role := self._said(i).role)}
+        # An axis among unknown words, as in another language, belongs to whichever quantity is still lacking.
+        places, values = set(named.values()) & set(COORDINATES), set(named.values()) & set(COMPONENTS)
+        for i in indices if bool(places) != bool(values) else ():
+            if self._said(i).quantity is None and (axis := self._said(i).axis) in AXES:
+                named[i] = f"B{axis}" if places else str(axis)
+        if "r" in places:
+            along = {"s": "z", "B": "Bz"}
+            named |= {i: along[role] for i, role in named.items() if role in along and self._said(i).axis}
+        return named
 
+    def _refuse_doubts(self, indices: Collection[int]) -> None:
+        for i in indices:
+            if doubt := self._said(i).doubt:
+                raise self._question(f"cannot tell what {checks.show(doubt)} means in the column {self._shown(i)}")
 
-def _is_field(column: Column, known: Column) -> bool:
-    return bool(column.unit and column.unit == known.unit) or _simple(column.name).startswith("b")
+    def _line(self, place: int, value: int, picked: bool) -> dict[str, int]:
+        """One position and one component, once it is clear which way each points."""
+        path, field = self._said(place), self._said(value)
+        coordinate = path.axis if path.axis in AXES else "s"
+        component = f"B{field.axis}" if field.axis in AXES else "B"
+        along = "z" if coordinate == "s" else coordinate
+        explicit = f'columns={{"{along}": {place}, "B{along}": {value}}}'
+        if path.doubt and not {"axis", "position_direction"} & set(self.options):
+            raise InputError(f"cannot tell which way the column {self._shown(place)} runs; give axis=, or {explicit}")
+        if "field_direction" not in self.options:
+            others = sorted(set(self.mentioned) - {f"B{along}"}) if component == "B" else []
+            foreign = component == "B" and not picked and any(max(x) > "\u024f" for x in field.unknown)
+            if field.doubt or foreign or others or (field.may_be_path and field.axis != along):
+                what = f"the field (the header speaks of {others[0]})" if others else f"the column {self._shown(value)}"
+                raise InputError(
+                    f"cannot tell the direction or the scale of {what}; give field_direction=, or name the component "
+                    f"as in {explicit}"
+                )
+            if not picked and ((component == "B" and field.unknown) or (path.quantity is None and path.unknown)):
+                warn(
+                    f"{self.source}: not all of {self._shown(place)} and {self._shown(value)} is understood. They are "
+                    f"taken as {along} and B{component[1:] or along}; columns= confirms or changes that"
+                )
+        return {str(coordinate): place, component: value}
 
+    def _recognised(self) -> dict[str, int]:
+        if not any(self.headings[i].text for i in self.numeric) and len(self.numeric) == 6:
+            if list(self.mentioned) not in ([], ["Bx", "By", "Bz"]):
+                raise self._question(f"cannot match the header, which speaks of {', '.join(self.mentioned)}")
+            return dict(zip(_BY_COUNT[6], self.numeric, strict=True))
+        named = self._named(self.numeric)
+        places = [i for i, role in named.items() if role in COORDINATES]
+        values = [i for i, role in named.items() if role in COMPONENTS]
+        rest = [i for i in self.numeric if i not in named]
+        for i in () if values else rest:
+            if self._said(i).quantity in ("size", "other") and (places or len(rest) == 2) and i == rest[-1]:
+                raise self._question(f"expected the components of B; got the column {self._shown(rest[0])}")
+        if len(self.numeric) == 2 and len(places) < 2 and len(values) < 2:
+            first, second = self.numeric
+            place, value = (second, first) if first in values or second in places else (first, second)
+            if all(self._said(i).quantity is None for i in rest):
+                return self._line(place, value, picked=False)
+        if len({named[i] for i in values}) < len(values) or len({named[i] for i in places}) < len(places):
+            # What stands beside a whole vector is no part of it.
+            whole = {named[i] for i in values} >= _CARTESIAN
+            named = {i: role for i, role in named.items() if not (whole and role in ("B", "s"))}
+            if len(set(named.values())) < len(named):
+                raise self._question("cannot tell which columns to take, as several could hold the same quantity")
+        roles = {role: i for i, role in named.items()}
+        if not places or not values or self._would_drop(roles, rest):
+            raise self._question("cannot tell which columns are the position and the field")
+        if len(places) == len(values) == 1:
+            return self._line(places[0], values[0], picked=False)
+        self._refuse_doubts([i for role, i in roles.items() if role != "B" or len(values) == 1])
+        return roles
 
-def assign(columns: list[Column], pattern: str, wanted: Any) -> dict[str, int]:
-    """The index of the column for each role."""
-    roles = _recognised(columns, pattern) if wanted is None else _picked(wanted, columns, len(pattern))
-    if len(set(roles.values())) < len(roles):
-        raise InputError(f"columns must all differ; got {checks.show(wanted)}")
-    if len(set(roles) & set(COMPONENTS)) > 1:
-        roles.pop("B", None)  # the size, beside the components
-    return roles
-
-
-def factor(option: str, stated: str | None, given: Any, si: str) -> float:
-    """To SI, from the unit that the file states or else the one that the caller gives."""
-    from_caller = None if given is None else _to_si(option, checks.text(option, given), si)
-    if stated is None:
-        if from_caller is None:
-            kind, example = ("length", "mm") if si == "m" else ("field", "G")
-            raise InputError(f'the file does not state the {kind} unit; give it, as in {option}="{example}"')
-        return from_caller
-    try:
-        units.parse_unit(stated)
-    except InputError:
-        if from_caller is None:
-            raise InputError(f"the file states the unknown unit {checks.show(stated)}; give {option}=") from None
-        return from_caller
-    from_file = _to_si("a position column" if si == "m" else "a column of the static field B", stated, si)
-    if from_caller is not None and abs(from_caller / from_file - 1) > 1e-9:
-        raise InputError(
-            f"the file's numbers are in {stated}, but {option} is {given!r}; leave it out, or mend the file"
+    def _would_drop(self, roles: dict[str, int], rest: list[int]) -> bool:
+        """Whether a column that has no role could be a component."""
+        if set(roles) >= _CARTESIAN or set(roles) >= _CYLINDRICAL:
+            return False
+        if "B" in roles and set(roles) & (_CARTESIAN | _CYLINDRICAL) and self.headings[roles["B"]].name.lower() != "b":
+            return True
+        return any(
+            said.quantity is None
+            and (said.axis or said.doubt or heading.name[:1] in "bB" or (heading.unit and not measures(heading.unit)))
+            for heading, said in ((self.headings[i], self._said(i)) for i in rest)
         )
-    return from_file
-
-
-def _to_si(name: str, unit: str, si: str) -> float:
-    try:
-        return units.conversion(unit_text(unit), si)[0]
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ...environment.fields.interpolated import InterpolatedField
-from ...environment.fields.magnetic import InterpMag1D1D, InterpMag1D3D, InterpMag3D3D, InterpMagRZ
+from ...environment.fields.interpolated import PLANES, InterpolatedField
+from ...environment.fields.magnetic import InterpMag1D1D, InterpMag1D3D, InterpMag2D3D, InterpMag3D3D, InterpMagRZ
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError, warn
-from .columns import COMPONENTS, COORDINATES
+from . import mesh
+from .names import COMPONENTS, COORDINATES
 
 _UNIT_VECTORS = dict(zip("xyz", np.eye(3), strict=True))
 _SAME_NODE = 1e-6  # of an axis's length: programs print one node with different last digits
 _LEAST_FILL = 0.2
+_JITTER = 1e-3  # of a scan's length: a stage's read-back wanders across its path
+_CARTESIAN = ["Bx", "By", "Bz"]
 
 
 def _nodes(values: np.ndarray, noise: float) -> np.ndarray:
@@ -24,11 +27,6 @@ def _nodes(values: np.ndarray, noise: float) -> np.ndarray:
 def _on_grid(axes: list[np.ndarray], places: list[np.ndarray], parts: list[np.ndarray]) -> np.ndarray:
     """(*shape, components), with NaN where no row gave a value."""
     shape, rows = tuple(map(len, axes)), len(places[0])
-    if rows < _LEAST_FILL * math.prod(shape):
-        raise InputError(
-            f"expected a regular grid; got {rows:,} rows on {' x '.join(map(str, shape))} distinct coordinates. "
-            "Export the field on a grid or along one axis, not on the mesh"
-        )
     limits.enforce("grid nodes", math.prod(shape), limits.GRID_NODES)
     memory.require(64 * math.prod(shape), f"a map of shape {shape}", "Use a coarser grid")
     index = np.zeros(rows, np.int64)
@@ -68,46 +66,119 @@ def with_holes(kind: Any, axes: list[np.ndarray], values: np.ndarray, name: str,
     return field
 
 
-def _line(role: str, nodes: np.ndarray, values: np.ndarray, parts: list[str], options: Any) -> InterpolatedField:
+def _completed(values: np.ndarray, parts: list[str], name: str) -> np.ndarray:
+    """(..., 3), from those of Bx, By and Bz that the file has."""
+    if missing := [x for x in _CARTESIAN if x not in parts]:
+        warn(f"{name}: it has no {' or '.join(missing)}, which is taken to be 0")
+        zero = np.zeros(values.shape[:-1])
+        return np.stack([values[..., parts.index(x)] if x in parts else zero for x in _CARTESIAN], axis=-1)
+    return values
+
+
+def _line(
+    role: str, nodes: np.ndarray, values: np.ndarray, parts: list[str], name: str, options: Any
+) -> InterpolatedField:
     if not (finite := np.isfinite(values).all(axis=-1)).all():
         raise InputError(f"expected a finite field all along the line; got NaN at {nodes[finite.argmin()]:g} m")
     along = options.pop("axis", None)
     if role in _UNIT_VECTORS and along is None:
         along = _UNIT_VECTORS[role]
     along = options.setdefault("position_direction", _UNIT_VECTORS["z"] if along is None else along)
-    if parts == ["Bx", "By", "Bz"]:
-        return InterpMag1D3D(nodes, values, **options)
-    if len(parts) > 1 or parts == ["Br"] or role == "r":
-        raise InputError(
-            f"a line needs one component, or Bx, By and Bz, against x, y, z or s; got {parts} against {role}"
-        )
+    if {"Br", "Bphi"} & set(parts) or role == "r":
+        raise InputError(f"a line needs Bx, By, Bz or B against x, y, z or s; got {parts} against {role}")
+    if len(parts) > 1:
+        return InterpMag1D3D(nodes, _completed(values, parts, name), **options)
     options.setdefault("field_direction", _UNIT_VECTORS.get(parts[0][1:], along))
     return InterpMag1D1D(nodes, values[:, 0], **options)
 
 
-def from_rows(data: dict[str, np.ndarray], name: str, options: dict[str, Any]) -> InterpolatedField:
-    """`data` holds the SI values (rows,) of each role."""
+def _straight_path(places: dict[str, np.ndarray]) -> np.ndarray | None:
+    """The direction (3,) of the line that all the points lie on, if there is one."""
+    if not set(places) <= set(_UNIT_VECTORS):
+        return None
+    longest = max(places.values(), key=np.ptp)
+    first, last = longest.argmin(), longest.argmax()
+    share = (longest - longest[first]) / np.ptp(longest)
+    steps = {role: x[last] - x[first] for role, x in places.items()}
+    allowed = _JITTER * np.ptp(longest)
+    if any(np.abs(x - x[first] - share * steps[role]).max() > allowed for role, x in places.items()):
+        return None
+    direction = np.array([step if abs(step := steps.get(role, 0.0)) > allowed else 0.0 for role in _UNIT_VECTORS])
+    return direction / np.linalg.norm(direction)
+
+
+def _varying(places: dict[str, np.ndarray], options: dict[str, Any]) -> dict[str, np.ndarray]:
+    """The distinct values of each coordinate that varies. A slanted line's become one, "s", in `places` too."""
+    if "phi" in places and np.ptp(angles := places.pop("phi")) > 1e-9 * np.abs(angles).max():
+        raise InputError("expected one half-plane of an axisymmetric map; got several angles. Export x, y and z")
+    noise = 1e-9 * max((np.abs(x).max() for x in places.values()), default=0)
+    axes = {role: nodes for role, x in places.items() if len(nodes := _nodes(x, noise)) > 1}
+    if "s" in axes and set(axes) & set(_UNIT_VECTORS):  # the arc length, beside the coordinates
+        del axes["s"]
+    rows = len(next(iter(places.values()), ()))
+    if len(axes) > 1 and rows < math.prod(map(len, axes.values())):
+        if (direction := _straight_path({role: places[role] for role in axes})) is not None:
+            places["s"] = sum(x * places[role] for role, x in zip("xyz", direction, strict=True) if x)
+            options.setdefault("position_direction", options.pop("axis", direction))
+            axes = {"s": places["s"]}
+        elif _is_scattered(rows, axes):
+            longest = max(map(np.ptp, axes.values()))
+            axes = {role: nodes for role, nodes in axes.items() if np.ptp(nodes) > _JITTER * longest}
+    if len(axes) == 1:  # a line's steps may be very uneven
+        axes = {role: np.unique(places[role]) for role in axes}
+    return axes
+
+
+def _is_scattered(rows: int, axes: dict[str, np.ndarray]) -> bool:
+    return rows < _LEAST_FILL * math.prod(map(len, axes.values()))
+
+
+def _kind(order: list[str], parts: list[str]) -> Any:
+    """The class of a map with two or three axes."""
+    if order == ["x", "y", "z"] and parts == _CARTESIAN:
+        return InterpMag3D3D
+    if order == ["r", "z"] and parts in (["Br", "Bz"], ["Br", "Bphi", "Bz"]):
+        return InterpMagRZ
+    if "".join(order) in PLANES and set(parts) <= set(_CARTESIAN):
+        return InterpMag2D3D
+    raise InputError(
+        "expected a line, a plane or an (x, y, z) grid of Bx, By and Bz, or an (r, z) map of Br and Bz; "
+        f"got {parts} varying with {order}. Use columns= if some are misnamed"
+    )
+
+
+def from_rows(data: dict[str, np.ndarray], name: str, options: dict[str, Any], resample: Any) -> InterpolatedField:
+    """`data` holds the SI values (rows,) of each role, and is emptied."""
     places = {role: checks.finite(f"column {role}", data[role]) for role in COORDINATES if role in data}
     parts = [role for role in COMPONENTS if role in data]
     if not places or not parts or len(data[parts[0]]) < 2:
         raise InputError(f"expected at least two rows of a position and a field; got the columns {list(data)}")
-    noise = 1e-9 * max(np.abs(x).max() for x in places.values())
-    axes = {role: nodes for role, x in places.items() if len(nodes := _nodes(x, noise)) > 1}
-    if len(axes) == 1:  # a line's steps may be very uneven
-        axes = {role: np.unique(places[role]) for role in axes}
-    kinds = {("x", "y", "z"): (InterpMag3D3D, ["Bx", "By", "Bz"]), ("z", "r"): (InterpMagRZ, ["Bz", "Br"])}
-    kind, needed = kinds.get(tuple(axes), (None, None))
-    if len(axes) != 1 and parts != needed:
-        raise InputError(
-            "expected a line, an (r, z) map of Br and Bz, or an (x, y, z) grid of Bx, By and Bz; "
-            f"got {parts} varying with {list(axes)}. Use columns= if some are misnamed"
-        )
-    order = list(axes)
-    if kind is InterpMagRZ:
-        order, parts = ["r", "z"], ["Br", "Bz"]
-    values = _on_grid([axes[x] for x in order], [places[x] for x in order], [data[x] for x in parts])
+    rows, axes = len(data[parts[0]]), _varying(places, options)
+    order = sorted(axes, key="xyrzs".index)
+    kind = _kind(order, parts) if len(order) != 1 else None
+    resampled = None
+    if kind and (_is_scattered(rows, axes) or resample not in (None, False)):
+        if resample is False:
+            shape = " x ".join(str(len(axes[x])) for x in order)
+            raise InputError(f"expected a regular grid; got {rows:,} rows on {shape} distinct coordinates")
+        resampled = mesh.resample([places[x] for x in order], [data[x] for x in parts], resample)
+        nodes, values = resampled.axes, resampled.values
+    else:
+        nodes = [axes[x] for x in order]
+        values = _on_grid(nodes, [places[x] for x in order], [data[x] for x in parts])
     data.clear()
     places.clear()  # the rows are twice the size of the grid
     if kind is None:
-        return _line(order[0], axes[order[0]], values, parts, options)
-    return with_holes(kind, [axes[x] for x in order], values, name, **options)
+        return _line(order[0], nodes[0], values, parts, name, options)
+    if kind is InterpMag2D3D:
+        values, options = _completed(values, parts, name), options | {"plane": "".join(order)}
+    field = with_holes(kind, nodes, values, "" if resampled else name, **options)
+    if resampled:
+        field._resampling_error = resampled.largest_error
+        empty = 1 - np.isfinite(values).all(axis=-1).mean()
+        warn(
+            f"{name}: {rows:,} scattered points are resampled on {' x '.join(str(len(x)) for x in nodes)} nodes. The "
+            f"field is off by up to {resampled.largest_error:.2g} of its peak, and typically by "
+            f"{resampled.typical_error:.2g}" + f"; {empty:.1%} of the nodes lie outside the mesh" * bool(empty)
+        )
+    return field

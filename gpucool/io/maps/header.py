@@ -3,52 +3,28 @@
 import math
 import re
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from ...utils.errors import InputError
 from .. import units
-from .table import TextTable, cells
+from .cells import cells
+from .names import COMPONENTS, Column, column, meaning, role_of
+from .spelling import is_unit, measures, unit_text
+from .table import OPERA_COLUMN, OPERA_END, TextTable
+from .vocabulary import WORDS
 
-_BRACKETED = re.compile(r"(.*?)\s*[\[({]([^\[\](){}]*)[\])}]")
-_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_,]\s*|\s+)(\S+)")
 _WORD_WITH_UNIT = re.compile(r"[^\s\[(]+(?:\s*[\[(][^\])]*[\])])*(?:\s*@\s*\S+)?")
-_OPERA_COLUMN = re.compile(r"\s*\d+\s+([A-Za-z]\S*)\s*(\[.*\])?\s*")
-# Headers use any letter case. Nobody's map is in megametres or megatesla.
-_SPELLED = {x.lower(): x for x in ("m", "cm", "mm", "um", "nm", "T", "mT", "uT", "nT", "G", "mG", "kG", "A/m", "V/m")}
-_SPELLED |= {
-    "in": "inch",
-    "gs": "G",
-    "kgauss": "kG",
-    "vs/m^2": "T",
-    "vs/m2": "T",
-    "oersted": "A/m",
-    "oe": "A/m",
-}
-_SPELLED |= {x: x for x in ("meter", "metre", "inch", "micron", "tesla", "gauss")}
-
-
-class Column(NamedTuple):
-    text: str  # as it stands in the file
-    name: str
-    unit: str | None
-
-
-def unit_text(text: str) -> str:
-    plain = re.split(r"±|\+/?-", units.plain_text(text))[0].strip()
-    return _SPELLED.get(plain.lower(), plain.lower() if len(plain) > 4 and plain.isalpha() else plain)
-
-
-def _is_unit(text: str) -> bool:
-    return unit_text(text.strip("[](){}")) in _SPELLED.values()
-
-
-def column(text: str) -> Column:
-    bare = text.split("@")[0].strip()
-    match = _BRACKETED.fullmatch(bare)
-    if match and match[1].lower() not in ("re", "im", "real", "imag", "abs"):
-        return Column(text, match[1], unit_text(match[2]) or None)
-    match = _SUFFIXED.fullmatch(bare)
-    return Column(text, match[1], unit_text(match[2])) if match and _is_unit(match[2]) else Column(text, bare, None)
+_COMPONENT = rf"(?i:{WORDS['component']})"
+# The end of a solver's "Flux density, y component", whose comma is not quoted.
+_SECOND_HALF = re.compile(rf"([xyzr]|phi)[\s-]*{_COMPONENT}|{_COMPONENT}[\s-]*([xyzr]|phi)\b|norm\b")
+_MENTION = re.compile(
+    rf"\bB_?(x|y(?! [A-Z][a-z.])|z|r|phi)(?![a-z])|\b([xyzr]|phi)[\s-]*{_COMPONENT}|{_COMPONENT}[\s-]*([xyzr]|phi)\b"
+)
+_UNIT_IN_WORDS = re.compile(
+    r"(?:\b(?:B\w?|[xyz]|fields?|density|lengths?|positions?|coordinates|distances?|dimensions|values)"
+    r"(?:\s+(?:are|is))?(?:\s+in\s+|\s*[\[(]))([^\W\d]+)(?=\s*(?:$|[\]),;.]|and\b))",
+    re.IGNORECASE,
+)
+_NO_UNIT = ("lengu", "fluxu", "1")  # Opera's ways to say "whatever the model used"
 
 
 @dataclass
@@ -58,37 +34,119 @@ class Header:
     field_unit: str | None = None
     rows: int | None = None
     span: float | None = None  # Ansys: the grid's longest side, in m
+    mentioned: list[str] = field(default_factory=list)  # the components that it speaks of, in order
+
+
+def _splits(line: str, table: TextTable) -> list[list[str]]:
+    """The ways to cut a line into headings, the likeliest first."""
+    by_marks = [cells(line, x) for x in dict.fromkeys([table.delimiter or "\t", ";", ","])]
+    rejoined: list[str] = []
+    for cell in by_marks[0]:
+        rejoined.append(f"{rejoined.pop()}, {cell}" if rejoined and _SECOND_HALF.match(cell) else cell)
+    words: list[str] = []
+    for word in _WORD_WITH_UNIT.findall(re.sub(r"\s*/\s*", "/", line)):  # "z / mm", "z in mm" and "z mm"
+        words.append(f"{words.pop()} {word}" if words and is_unit(word) and not is_unit(words[-1]) else word)
+    return [
+        by_marks[0],
+        rejoined,
+        re.split(r"\s{2,}", line.strip()),
+        re.split(r",(?! )", line) if table.delimiter == "," else [],
+        *by_marks[1:],
+        _WORD_WITH_UNIT.findall(line),
+        re.findall(r"\S.*?[\])]", line),
+        words,
+    ]
+
+
+def _understood(names: list[str]) -> int:
+    return sum(meaning(column(x)).quantity is not None or is_unit(x) for x in names)
 
 
 def _names(line: str, table: TextTable) -> list[str] | None:
+    """One heading for each column, if the line can be cut so."""
     line = line.strip(" ").removeprefix('"%').lstrip("%#!/ ") if line.lstrip(' "')[:1] in "%#!/" else line
-    splits = [cells(line, x) for x in dict.fromkeys([table.delimiter or "\t", ";", ","])]
-    splits += [
-        re.split(r"\s{2,}", line.strip()),
-        _WORD_WITH_UNIT.findall(line),
-        re.findall(r"\S.*?[\])]", line),
-    ]
+    line = re.sub(r"^(columns?|format|fields|variables|units?)\s*[:=]\s*", "", line, flags=re.IGNORECASE)
+    splits = _splits(line, table)
+    filled = [i for i, kind in enumerate(table.pattern) if kind == "n"]
+    fitting = []
     for names in splits:
         while names and not names[-1]:
             names.pop()
-        if len(names) == table.width and any(re.search(r"[^\W\d]", x) for x in names):
-            return names
-    # A header may name columns that are empty further down, or leave out the empty ones.
-    return splits[0][: table.width] if table.delimiter and len(splits[0]) > table.width else None
+        if len(names) == table.width:
+            fitting.append(names)
+        elif len(names) == len(filled) and all(names):  # empty columns, and those of units, have no headings
+            fitting.append([dict(zip(filled, names, strict=True)).get(i, "") for i in range(table.width)])
+    # A header may name columns that are empty further down, or leave the last ones without a name.
+    names = splits[0]
+    if table.delimiter and len(names) > table.width:
+        surplus = [meaning(column(x)) for x in names[table.width :]]
+        if len(names) <= table.cell_count or not any(x.axis or x.doubt for x in surplus):
+            fitting.append(names[: table.width])
+    elif table.delimiter and _understood(names) > 1:
+        left_blank = len(cells(line, table.delimiter)) >= table.width
+        if left_blank or "n" not in table.pattern[len(names) :]:
+            fitting.append(names + [""] * (table.width - len(names)))
+    best = next((x for x in fitting if any(re.search(r"[^\W\d]", name) for name in x)), None)
+    is_remark = ":" in line.split("(")[0]  # "Model: coil", unlike "z: stage, By: probe"
+    return None if best and is_remark and not all(map(role_of, filter(None, best))) else best
+
+
+def _group_units(line: str, table: TextTable) -> list[str | None]:
+    """From a row such as "Position (mm),,,Field (G),,", whose cells each stand over several columns."""
+    found: list[str | None] = []
+    row = cells(line, table.delimiter) if table.delimiter else []
+    for cell in row if 2 <= sum(map(bool, row)) < len(row) else []:
+        unit = column(cell).unit if cell else found[-1] if found else None
+        found.append(unit if measures(unit) in ("m", "T") else None)
+    return (found + [None] * table.width)[: table.width]
+
+
+def _headings(lines: list[str], table: TextTable) -> tuple[list[Column], list[str]]:
+    """The columns, and the lines that say something else."""
+    candidates = {i: names for i in range(len(lines))[-3:] if (names := _names(lines[i], table))}
+    stated: list[str | None] = [None] * table.width
+    used = []
+    for i, names in list(candidates.items()):
+        bare = [x.strip("[](){}-") for x in names]
+        bracketed = all(re.fullmatch(r"[\[(].*[\])]|-*", x) for x in names)
+        if bracketed or all(map(is_unit, filter(None, bare))) or sum(map(is_unit, bare)) > max(1, len(bare) / 2 - 1):
+            stated = [unit_text(x) or None for x in bare]  # a row of units
+            used.append(i)
+            del candidates[i]
+    if not candidates:
+        return [Column("", "", unit) for unit in stated] if used else [], lines
+    best = max(reversed(candidates), key=lambda i: min(_understood(candidates[i]), 2))
+    above = _group_units(lines[best - 1], table) if best else [None] * table.width
+    columns = [
+        x._replace(unit=x.unit or below or shared)
+        for x, below, shared in zip(map(column, candidates[best]), stated, above, strict=True)
+    ]
+    return columns, [line for i, line in enumerate(lines) if i not in (best, *used)]
+
+
+def _stated_unit(lines: list[str], key: str, si: str) -> str | None:
+    """The unit of all lengths or all fields, from "Length unit: mm", "Units: mm, G" or "B in mT"."""
+    if match := re.search(rf"{key}[ _]units?[\s:=,;\"]+([^\s,;\"]+)", "\n".join(lines), re.IGNORECASE):
+        return unit_text(match[1])
+    found = set()
+    for line in (x for x in lines if not re.search(r"\d", x)):  # "Bias field (G): 3" is about something else
+        listed = re.match(r"\W*units?\b(.*)", line, re.IGNORECASE)
+        words = re.findall(r"[\w/]+", listed[1]) if listed else _UNIT_IN_WORDS.findall(line)
+        found |= {unit_text(x) for x in words if x != "in" and is_unit(x) and measures(x) == si}
+    return found.pop() if len(found) == 1 else None
 
 
 def _opera(lines: list[str], table: TextTable) -> Header | None:
     lines = [" ".join(cells(line, table.delimiter)).strip() for line in lines]
-    named = [match for line in lines if (match := _OPERA_COLUMN.fullmatch(line))]
-    if len(named) != table.width or not re.fullmatch(r"0(\s+\[.*\])?", lines[-1]):
+    named = [match for line in lines if (match := OPERA_COLUMN.fullmatch(line))]
+    if len(named) != table.width or not OPERA_END.fullmatch(lines[-1]):
         return None
     sizes = next(
         (m for line in lines if (m := re.fullmatch(r"(\d{1,9})\s+(\d{1,9})\s+(\d{1,9})(\s+\d+)?", line))),
         None,
     )
     columns = [column(f"{match[1]} {match[2] or ''}") for match in named]
-    # [LENGU] and [FLUXU] mean "whatever the model used".
-    columns = [x._replace(unit=None) if x.unit in ("lengu", "fluxu") else x for x in columns]
+    columns = [x._replace(unit=None) if x.unit in _NO_UNIT else x for x in columns]
     return Header(columns, rows=math.prod(map(int, sizes.groups()[:3])) if sizes else None)
 
 
@@ -101,7 +159,8 @@ def _ansys(text: str) -> Header | None:
         raise InputError(f"expected a static vector field B; got {kind[0].strip()[:100]}")
     if re.search(r"\b(phi|theta|rho)\b", text, re.IGNORECASE):
         raise InputError("expected a Cartesian grid; got a cylindrical or spherical one. Export X, Y, Z")
-    header = Header([column(x) for x in ("x", "y", "z", "Bx", "By", "Bz")])
+    parts = re.search(r"<(.*?),(.*?),(.*?)>", name)  # the calculator can put any three things in a vector
+    header = Header([column(x) for x in ("x", "y", "z", *(parts.groups() if parts else ("Bx", "By", "Bz")))])
     if corners := re.search(r"min:\s*\[(.*?)\]\s*max:\s*\[(.*?)\]", text, re.IGNORECASE):
         low, high = ([_length(x) for x in corner.split()] for corner in corners.groups())
         header.span = max((b - a for a, b in zip(low, high, strict=False)), default=None)
@@ -120,17 +179,10 @@ def read_header(table: TextTable) -> Header:
     text = "\n".join(lines)
     if header := _opera(lines, table) or _ansys(text):
         return header
-    header = Header()
-    candidates = [names for line in lines[-3:] if ":" not in line.split("(")[0] and (names := _names(line, table))]
-    if candidates and all(_is_unit(x) or not x.strip("-") for x in candidates[-1]):  # a row of units
-        found = [unit_text(x.strip("[](){}-")) or None for x in candidates.pop()]
-        names = candidates[-1] if candidates else [""] * table.width
-        header.columns = [x._replace(unit=x.unit or unit) for x, unit in zip(map(column, names), found, strict=True)]
-    elif candidates:
-        header.columns = [column(x) for x in candidates[-1]]
-    for key in ("length", "field"):
-        if match := re.search(rf"{key}[ _]units?[\s:=,;\"]+([^\s,;\"]+)", text, re.IGNORECASE):
-            setattr(header, f"{key}_unit", unit_text(match[1]))
+    columns, others = _headings(lines, table)
+    header = Header(columns, _stated_unit(others, "length", "m"), _stated_unit(others, "field", "T"))
+    mentioned = dict.fromkeys(f"B{''.join(axes)}" for axes in _MENTION.findall("\n".join(others)))
+    header.mentioned = [x for x in mentioned if x in COMPONENTS]
     if match := re.search(r"^\W*nodes[\s:,;\"]+(\d{1,12})[\s,;\"]*$", text, re.IGNORECASE | re.MULTILINE):
         header.rows = int(match[1])
     return header

@@ -1,8 +1,8 @@
 """A table of numbers in a text file: finds its dialect and where it starts, and reads it in chunks."""
 
 import collections
-import csv
 import io
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,17 +13,18 @@ import numpy as np
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError
 from ..files import encoding_of
+from .cells import ERROR_CELL, Notation, cells, kind, numeral
+from .names import COORDINATES, role_of
+from .spelling import is_unit, measures, to_si, unit_text
 
 COMMENTS = ("%", "#", "!", "//")
 _HEAD = 1 << 18
 _CHUNK = 1 << 22
 _DELIMITERS = (";", "\t", ",", "|", None)
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-# What a spreadsheet leaves where a number should be. It is no comment.
-_ERROR_CELL = re.compile(r"#(N/A|NV|NAME\?|DIV/0!|[A-Z]{3,8}!|#{3,}(?=[,;\t]\S))")
-_MEANT_AS_NUMBER = re.compile(rf"[(+-]*[.,]?\d|{_ERROR_CELL.pattern}")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
+OPERA_COLUMN = re.compile(r"\s*\d+\s+([A-Za-z]\S*)\s*(\[.*\])?\s*")
+OPERA_END = re.compile(r"0(\s+\[.*\])?")
+_MOST_HEADER_LINES = 200
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": "", "\x1a": ""})
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 
 
@@ -31,29 +32,14 @@ def _plain(text: str) -> str:
     return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
 
 
-def cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        found = line.split()
-    else:
-        found = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            if '"' in line
-            else line.split(delimiter)
-        )
-    return [cell.strip().strip("\"'").strip() for cell in found]
-
-
 def _is_row(line: str) -> bool:
     start = line.lstrip(' \t"')
-    return bool(line.strip(' \t,;|"')) and (not start.startswith(COMMENTS) or bool(_ERROR_CELL.match(start)))
+    return bool(line.strip(' \t,;|"')) and (not start.startswith(COMMENTS) or bool(ERROR_CELL.match(start)))
 
 
 def _pattern(line: str, delimiter: str | None) -> str:
     """For each cell: n for a number, even a damaged one; t for text; a space if it is empty."""
-    found = cells(line, delimiter)
-    return "".join(
-        "n" if _NUMBER.fullmatch(x) or _MEANT_AS_NUMBER.match(x) else "t" if x else " " for x in found
-    ).rstrip()
+    return "".join(map(kind, cells(line, delimiter))).rstrip()
 
 
 def _usual_pattern(rows: Sequence[str], delimiter: str | None) -> tuple[float, str]:
@@ -70,7 +56,48 @@ def _usual_pattern(rows: Sequence[str], delimiter: str | None) -> tuple[float, s
         for x in cells(row, delimiter)
         if x
     ]
-    return count * (0.01 + sum(bool(_NUMBER.fullmatch(x)) for x in found) / len(found)), pattern
+    return count * (0.01 + sum(bool(numeral(x)) or is_unit(x) for x in found) / len(found)), pattern
+
+
+def _after_opera_header(lines: list[str]) -> int:
+    """Its line of counts looks like a row of a table with four columns. 0 if there is no such header."""
+    plain = [re.sub(r'[\s,;"]+', " ", line).strip() for line in lines[:_MOST_HEADER_LINES]]
+    pairs = itertools.pairwise((i, line) for i, line in enumerate(plain) if line)
+    return next((i + 1 for (_, last), (i, x) in pairs if OPERA_END.fullmatch(x) and OPERA_COLUMN.fullmatch(last)), 0)
+
+
+def _belongs(line: str, delimiter: str | None, pattern: str) -> bool:
+    """Whether a line just above the data is data too. A damaged first row must not pass for a title."""
+    if not _is_row(line):
+        return False
+    found, own = cells(line, delimiter), _pattern(line, delimiter)
+    if delimiter and "t" not in own and len(found) >= len(pattern):  # a scan that starts before the others
+        return True
+    in_numbers = [cell for cell, wanted in zip(found, pattern, strict=False) if wanted == "n"]
+    texts = [cell for cell in in_numbers if kind(cell) == "t"]
+    if texts and (not any(map(numeral, in_numbers)) or any(role_of(x) in COORDINATES for x in texts)):
+        return False  # headings, of which some start with digits
+    matching = sum(kind(cell) == "n" for cell in in_numbers)
+    return 2 * matching >= pattern.count("n") and (len(pattern) <= 2 or matching >= 2)
+
+
+def _whole_pattern(rows: list[list[str]], usual: str) -> str:
+    """With the columns that only some rows fill, as when scans of unequal length stand side by side."""
+    width = max(len(usual), len("".join(map(kind, rows[0])).rstrip("t ")))
+    if len({len(row) for row in rows}) == 1:
+        width = len(rows[0])
+    return "".join(
+        "n" if own == " " and any(numeral(row[i]) for row in rows if i < len(row)) else own
+        for i, own in enumerate(usual.ljust(width))
+    ).rstrip()
+
+
+def _numeral_at(row: list[str], index: int) -> tuple[str, str | None] | None:
+    """A cell's number, and the unit that stands in that cell or in the next."""
+    found = numeral(row[index]) if index < len(row) else None
+    if found and not found[1] and index + 1 < len(row) and row[index + 1][-1:].isalpha() and is_unit(row[index + 1]):
+        return found[0], unit_text(row[index + 1])
+    return found
 
 
 @dataclass
@@ -79,39 +106,43 @@ class TextTable:
     encoding: str
     preamble: list[str]  # the lines above the data
     delimiter: str | None
-    pattern: str
-    decimal_comma: bool
+    pattern: str  # the kind of each column's cells
+    notation: Notation
+    units: list[str | None]  # for each column, the unit in its first cell that has one
+    cell_count: int  # of the longest row, with its empty cells
+    ragged: bool = False  # whether a row may leave out the empty cells at its end
 
     @staticmethod
-    def open(path: Path, decimal: str | None) -> "TextTable":
+    def open(path: Path, decimal: str | None, delimiters: Sequence[str | None] = _DELIMITERS) -> "TextTable":
         with open(path, "rb") as file:
             head = file.read(_HEAD)
         encoding = encoding_of(head)
         lines = _plain(io.TextIOWrapper(io.BytesIO(head), encoding, "replace").read()).split("\n")
         limits.enforce("characters in a line", max(map(len, lines)), limits.MAP_LINE_CHARACTERS)
-        if any("\0" in line for line in lines):
-            raise InputError("expected a text table or a .npz; got a binary file. Export it as text or CSV")
-        rows = [line for line in (lines[:-1] if len(head) == _HEAD else lines) if _is_row(line)]
-        sample = rows[-200:]
-        delimiter = max(_DELIMITERS, key=lambda x: _usual_pattern(sample, x)[0])
-        pattern = _usual_pattern(sample, delimiter)[1]
-        if not pattern:
+        if len(head) == _HEAD:
+            lines.pop()
+        top = _after_opera_header(lines)
+        sample = [line for line in lines[top:] if _is_row(line)]
+        delimiter = max(delimiters, key=lambda x: _usual_pattern(sample[-200:], x)[0])
+        usual = _usual_pattern(sample[-200:], delimiter)[1]
+        if not usual:  # the longest scan may end with its positions alone
+            delimiter = max(delimiters, key=lambda x: _usual_pattern(sample[:200], x)[0])
+            usual = _usual_pattern(sample[:200], delimiter)[1]
+        if not usual:
             got = checks.show(sample[-1]) if sample else "none"
             raise InputError(f"expected rows of at least two real numbers; got {got}")
-
-        def matching(line: str) -> int:
-            return sum(a == b == "n" for a, b in zip(_pattern(line, delimiter), pattern, strict=False))
-
-        start = next(i for i, x in enumerate(lines) if _is_row(x) and _pattern(x, delimiter) == pattern)
-        # A damaged first row must not pass for a title, so rows that nearly fit belong to the data.
-        while start and (before := max((i for i in range(start) if lines[i].strip()), default=-1)) >= 0:
-            if not _is_row(lines[before]) or 2 * matching(lines[before]) < pattern.count("n"):
+        start = next(i for i, x in enumerate(lines) if i >= top and _is_row(x) and _pattern(x, delimiter) == usual)
+        for i in reversed(range(top, start)):
+            if _belongs(lines[i], delimiter, usual):
+                start = i
+            elif lines[i].strip(' \t,;|"'):
                 break
-            if len(pattern) > 2 and matching(lines[before]) < 2:
-                break
-            start = before
-        numbers = [x for line in lines[start:] if _is_row(line) for x in cells(line, delimiter) if _NUMBER.fullmatch(x)]
-        return TextTable(path, encoding, lines[:start], delimiter, pattern, _decimal_comma(numbers, delimiter, decimal))
+        rows = [cells(line, delimiter) for line in lines[start:] if _is_row(line)]
+        pattern = _whole_pattern(rows, usual) if delimiter else usual
+        found = [[x for row in rows if (x := _numeral_at(row, i))] for i in range(len(pattern))]
+        notation = Notation.of([[text for text, _ in column] for column in found], delimiter, decimal)
+        units = [next((unit for _, unit in column if unit), None) for column in found]
+        return TextTable(path, encoding, lines[:start], delimiter, pattern, notation, units, max(map(len, rows)))
 
     @property
     def width(self) -> int:
@@ -128,7 +159,9 @@ class TextTable:
 
     def _quickly(self, text: str) -> np.ndarray | None:
         """The rows, if they are all plain numbers."""
-        if self.decimal_comma:
+        if any(self.units):
+            return None
+        if self.notation.decimal == ",":
             if "." in text or self.delimiter == ",":
                 return None
             text = text.replace(",", ".")
@@ -147,36 +180,54 @@ class TextTable:
             return None
         return rows if rows is not None and rows.shape[1] == self.width else None
 
-    def _carefully(self, text: str, first_line: int, columns: Sequence[int]) -> np.ndarray:
+    def _value(self, row: list[str], index: int) -> float:
+        """In the column's unit, if its cells have units: a meter may change its range during a scan."""
+        text, unit = _numeral_at(row, index) or ("", None)
+        value, wanted = self.notation.value(text) if text else None, self.units[index]
+        if value is None:
+            mark = "comma" if self.notation.decimal == "," else "point"
+            hint = f'. If it has grouped thousands, say decimal="{self.notation.decimal}"' if text else ""
+            raise InputError(f"expected a real number with a decimal {mark}; got {checks.show(row[index])}{hint}")
+        if unit == wanted or (unit is None and not abs(value) > 0):
+            return value
+        if not (unit and wanted and (si := measures(unit)) == measures(wanted) and si in ("m", "T")):
+            expected = (
+                f"a unit like {wanted}, as other cells have" if wanted else "no unit, as the first cells have none"
+            )
+            raise InputError(f"expected {expected}; got {checks.show(row[index])}")
+        return value * to_si("a cell", unit, str(si)) / to_si("a cell", wanted, str(si))
+
+    def _carefully(self, text: str, first_line: int, columns: Sequence[int], fields: Sequence[int]) -> np.ndarray:
         rows = []
-        wrong_mark = "." if self.decimal_comma else ","
         for number, line in enumerate(text.split("\n"), first_line):
             if not _is_row(line):
                 continue
             limits.enforce("characters in a line", len(line), limits.MAP_LINE_CHARACTERS)
             found = cells(line, self.delimiter)
-            numbers_beyond = any(_MEANT_AS_NUMBER.match(x) for x in found[self.width :])
-            if len(found) < len(self.pattern.rstrip("t ")) or len(found) <= max(columns) or numbers_beyond:
+            is_short = len(found) < len(self.pattern.rstrip("t ")) or len(found) <= max(columns)
+            if (is_short and not self.ragged) or any(kind(x) == "n" for x in found[self.width :]):
                 raise InputError(
                     f"line {number}: expected {self.width} columns; got {len(found)} in {checks.show(line)}"
                 )
+            found += [""] * (self.width - len(found))
+            if not any(found[i] for i in fields):  # this scan has no point here
+                continue
+            row = []
             for i in columns:
-                if not _NUMBER.fullmatch(found[i]) or wrong_mark in found[i]:
-                    mark = "comma" if self.decimal_comma else "point"
-                    got = checks.show(found[i])
-                    raise InputError(
-                        f"line {number}, column {i}: expected a real number with a decimal {mark}; got {got}"
-                    )
-            rows.append([float(found[i].lower().replace("d", "e").replace(",", ".")) for i in columns])
+                try:
+                    row.append(self._value(found, i))
+                except InputError as error:
+                    raise InputError(f"line {number}, column {i}: {error}") from None
+            rows.append(row)
         return np.array(rows, float).reshape(-1, len(columns))
 
-    def read(self, columns: Sequence[int]) -> list[np.ndarray]:
-        """The values (rows,) of each of these columns."""
+    def read(self, columns: Sequence[int], fields: Sequence[int]) -> list[np.ndarray]:
+        """The values (rows,) of each of these columns, less the rows in which all the `fields` are empty."""
         parts: list[list[np.ndarray]] = [[] for _ in columns]
         line, count = len(self.preamble) + 1, 0
         for text in self._chunks():
             rows = self._quickly(text)
-            rows = self._carefully(text, line, columns) if rows is None else rows[:, columns]
+            rows = self._carefully(text, line, columns, fields) if rows is None else rows[:, columns]
             if not count:  # the first chunk tells how large the whole is
                 expected = len(rows) * self.path.stat().st_size / len(text.encode(self.encoding, "replace"))
                 limits.enforce("grid nodes", expected / 1.5, limits.GRID_NODES)
@@ -188,15 +239,3 @@ class TextTable:
             for part, values in zip(parts, rows.T, strict=True):
                 part.append(values.copy())
         return [np.concatenate(parts.pop(0)) for _ in columns]
-
-
-def _decimal_comma(numbers: list[str], delimiter: str | None, decimal: str | None) -> bool:
-    if decimal is not None:
-        return checks.choice("decimal mark", decimal, (".", ",")) == ","
-    commas = [x for x in numbers if "," in x]
-    if commas and delimiter != ";" and all(map(_GROUPED.fullmatch, commas)):
-        raise InputError(
-            f'the comma in {commas[0]!r} may be a decimal mark or may group thousands; say decimal="," if it is '
-            "the first, and save the file without grouping if it is the second"
-        )
-    return len(commas) > sum("." in x for x in numbers)

@@ -18,7 +18,8 @@ from ...simulation.configurator import Configuration
 from ...utils import checks, limits
 from ...utils.errors import InputError
 from ..files import existing
-from ..maps.read import from_arrays, read_field_map, to_arrays
+from ..maps.read import read_field_map
+from ..maps.saved import from_arrays, to_arrays
 from ..npz import Arrays
 from .magnets import read_magnets, write_magnets
 from .objects import (
@@ -34,7 +35,7 @@ from .objects import (
 from .values import Section, read_detuning, read_polarization, write_detuning, write_polarization, write_value
 
 _BEAM_KEYS = ("transition", "detuning", "coupling", "dipole", "intensity", "retro", *MOTION)
-_READING = ("length_unit", "field_unit", "columns", "decimal")
+_READING = ("length_unit", "field_unit", "columns", "decimal", "sheet", "axis_order", "resample")
 _MAP_PARAMS = {InterpMag1D1D: list(params_of(InterpMag1D1D)), InterpMagRZ: ["axis"]}
 _ZONE_KEYS = ("tag", "action", "in_tag", "out_tag")
 
@@ -195,7 +196,7 @@ def read_field(table: Section, family: str, folder: Path, tag: str) -> Any:
 
 def write_field(field: Any) -> dict[str, Any]:
     if isinstance(field, InterpolatedField) and is_builtin(type(field)):
-        table = write_params(field, params_of(type(field)))
+        table = write_params(field, [x for x in params_of(type(field)) if x != "plane"])  # the arrays name that
         return {"type": "map", "file": to_arrays(field)} | table | write_motion(field)
     if isinstance(field, MagpylibWrapper):
         return write_object(field, ["magpy_object"]) | {"magnet": write_magnets(field.magpy_object)}

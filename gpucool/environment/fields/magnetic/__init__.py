@@ -4,6 +4,7 @@ from .coils import AntiHelmholtzPair, CurrentLoop, HelmholtzPair, Solenoid
 from .magnetic import (
     InterpMag1D1D,
     InterpMag1D3D,
+    InterpMag2D3D,
     InterpMag3D3D,
     InterpMagRZ,
     MagneticField,
@@ -24,6 +25,7 @@ __all__ = [
     "HelmholtzPair",
     "InterpMag1D1D",
     "InterpMag1D3D",
+    "InterpMag2D3D",
     "InterpMag3D3D",
     "InterpMagRZ",
     "MagneticField",

@@ -132,9 +132,21 @@ class InterpMag1D3D(MagneticField, interpolated.InterpolatedField1D3D):
 
 
 class InterpMagRZ(MagneticField, interpolated.InterpolatedFieldRZ):
-    """A map about `axis`: `data_position` is (r, z), in m, and `data_field` (nr, nz, 2) is (Br, Bz), in T."""
+    """A map about `axis`: `data_position` is (r, z), in m, and `data_field` (nr, nz, 2) is (Br, Bz), in T.
+
+    With shape (nr, nz, 3) it is (Br, Bphi, Bz), where Bphi turns right-handedly about `axis`.
+    """
 
     type = "magnetic field (axisymmetric map)"
+
+
+class InterpMag2D3D(MagneticField, interpolated.InterpolatedField2D3D):
+    """A map in the `plane` "xy", "xz" or "yz", which is the same at any distance from that plane.
+
+    `data_position` is its two axes, in m, and `data_field` (n, m, 3) is (Bx, By, Bz), in T.
+    """
+
+    type = "magnetic field (map in a plane)"
 
 
 class InterpMag3D3D(MagneticField, interpolated.InterpolatedField3D3D):
