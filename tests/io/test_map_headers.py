@@ -205,6 +205,7 @@ def test_a_direction_or_scale_that_is_not_understood_is_asked(tmp_path, name, co
         (text("a,b,c,d,e,f", GRID, GRID), UNITS, "columns="),
         (text("x,y,z,Bx,By,-Bz", GRID, GRID), UNITS, "what '-Bz' means"),
         ("r,z,Br,Bt,Bz\n0,0,0,0,1\n0,1,0,0,1\n1,0,0,5,1\n1,1,0,5,1\n", UNITS, "cannot tell which columns"),
+        ("z,Bz,By rms\n0,1,5\n1,2,7\n", UNITS, "cannot tell which columns"),
         ("z,Bz,B_perp\n0,1,5\n1,2,7\n", UNITS, "cannot tell which columns"),
         ("z (mm),Bz (G),other probe (mT)\n0,1,5\n1,2,7\n", {}, "cannot tell which columns"),
         (

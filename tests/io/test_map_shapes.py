@@ -110,7 +110,7 @@ def test_atoms_leave_a_plane_only_by_its_edges():
 @KINDS
 def test_saved_with_a_setup_and_with_results(tmp_path, make, formula):
     setup = gc.Setup(
-        gc.Configuration(make(scale=2), gc.Ytterbium()), gc.UniformBox(2, size=1e-3), duration=1e-6, step=1e-6
+        gc.Configuration(make(scale=2), gc.Ytterbium()), gc.UniformBox(2, half_size=1e-3), duration=1e-6, step=1e-6
     )
     gc.save_setup(setup, tmp_path / "setup.toml")
     setup.run(backend="numpy").save(tmp_path / "result.h5")
@@ -140,11 +140,12 @@ def mesh(rng, count):
 
 
 def test_a_mesh_is_resampled_and_its_error_is_honest(tmp_path, rng):
-    points, inside = mesh(rng, 1500), rng.uniform(-4, 4, (500, 3))
+    points, inside = np.clip(rng.uniform(-6.5, 6.5, (1527, 3)), -5, 5), rng.uniform(-4, 4, (500, 3))  # faces too
     with pytest.warns(gc.GpucoolWarning, match="1,527 scattered points are resampled on .* off by up to"):
         field = read(tmp_path, text(NAMES, points, dipole(points)))
     error = np.linalg.norm(gauss(field, inside) - dipole(inside), axis=1).max() / np.linalg.norm(dipole((0, 0, -5)))
-    assert error < 0.01 and error / 2 < field.resampling_error < 0.05
+    # Points lie h = 1.1 mm apart, and at d = 20 mm a dipole bends by 12 B / d^2, so a chord misses by 6 (h / d)^2.
+    assert error < 6 * (1.1 / 20) ** 2 and error / 2 < field.resampling_error < 0.05
 
 
 @pytest.mark.filterwarnings("ignore:.*are resampled")

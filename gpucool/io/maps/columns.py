@@ -127,22 +127,24 @@ class Columns:
         coordinate = path.axis if path.axis in AXES else "s"
         component = f"B{field.axis}" if field.axis in AXES else "B"
         along = "z" if coordinate == "s" else coordinate
-        explicit = f'columns={{"{along}": {place}, "B{along}": {value}}}'
-        if path.doubt and not {"axis", "position_direction"} & set(self.options):
+        explicit = f'columns={{"{along}": {place}, "B{component[1:] or along}": {value}}}'
+        is_upright = coordinate == "s" and "height" in self.headings[place].name.lower()
+        if (path.doubt or is_upright) and not {"axis", "position_direction"} & set(self.options):
             raise InputError(f"cannot tell which way the column {self._shown(place)} runs; give axis=, or {explicit}")
         if "field_direction" not in self.options:
             others = sorted(set(self.mentioned) - {f"B{along}"}) if component == "B" else []
-            foreign = component == "B" and not picked and any(max(x) > "\u024f" for x in field.unknown)
-            if field.doubt or foreign or others or (field.may_be_path and field.axis != along):
+            foreign = component == "B" and any(max(x) > "\u024f" for x in field.unknown)
+            if field.doubt or (foreign and not picked) or others or (field.may_be_path and field.axis != along):
                 what = f"the field (the header speaks of {others[0]})" if others else f"the column {self._shown(value)}"
                 raise InputError(
                     f"cannot tell the direction or the scale of {what}; give field_direction=, or name the component "
                     f"as in {explicit}"
                 )
-            if not picked and ((component == "B" and field.unknown) or (path.quantity is None and path.unknown)):
+            unknown = (component == "B" and field.unknown) or (path.quantity is None and path.unknown)
+            if foreign or (unknown and not picked):
                 warn(
                     f"{self.source}: not all of {self._shown(place)} and {self._shown(value)} is understood. They are "
-                    f"taken as {along} and B{component[1:] or along}; columns= confirms or changes that"
+                    f"taken as {along} and B{component[1:] or along}; {explicit} confirms that"
                 )
         return {str(coordinate): place, component: value}
 
@@ -183,8 +185,11 @@ class Columns:
             return False
         if "B" in roles and set(roles) & (_CARTESIAN | _CYLINDRICAL) and self.headings[roles["B"]].name.lower() != "b":
             return True
-        return any(
-            said.quantity is None
-            and (said.axis or said.doubt or heading.name[:1] in "bB" or (heading.unit and not measures(heading.unit)))
-            for heading, said in ((self.headings[i], self._said(i)) for i in rest)
-        )
+        for heading, said in ((self.headings[i], self._said(i)) for i in rest):
+            like_b = heading.name[:1] in ("", "b", "B")
+            unknown_unit = heading.unit and not measures(heading.unit)
+            if said.quantity is None and (said.axis or said.doubt or like_b or unknown_unit):
+                return True
+            if like_b and said.axis and f"B{said.axis}" not in roles:  # "By rms", with no other By
+                return True
+        return False

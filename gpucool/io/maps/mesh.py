@@ -51,15 +51,20 @@ def _axis(coordinates: np.ndarray, count: int) -> np.ndarray:
 
 def _interpolator(points: np.ndarray, values: np.ndarray) -> Any:
     from scipy.interpolate import LinearNDInterpolator
-    from scipy.spatial import QhullError
+    from scipy.spatial import Delaunay, QhullError
+    from threadpoolctl import threadpool_limits
 
     try:
-        return LinearNDInterpolator(points, values)
+        cells = Delaunay(points)
     except QhullError:
         raise InputError(
             f"expected points that fill {'an area' if points.shape[1] == 2 else 'a volume'}; got {len(points):,} that "
             "are too few, or lie on a slanted plane. Export a plane along two axes, and turn the map with a rotation"
         ) from None
+    # One tiny LAPACK call for each cell: on a busy machine, threads make that a thousand times slower.
+    with threadpool_limits(1, "blas"):
+        _ = cells.transform
+    return LinearNDInterpolator(cells, values)
 
 
 def _errors(points: np.ndarray, values: np.ndarray, grid: Grid) -> list[np.ndarray]:

@@ -86,7 +86,7 @@ def _kind(word: str) -> str | None:
 
 
 def _words(name: str) -> list[str]:
-    name = UNSPACED.sub(r" \g<0> ", name)
+    name = UNSPACED.sub(r" \g<0> ", re.sub(r"(?<=\d)[eE](?=[+-]?\d)", "", name))
     name = re.sub(r"(?<=[a-zA-Z])(?=[\u3000-\uffff])|(?<=[\u3000-\uffff])(?=[a-zA-Z])", " ", name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold().replace("ł", "l")
     name = "".join(unicodedata.normalize("NFD", x)[0] if x < "\u0250" else x for x in name)
@@ -126,8 +126,6 @@ def meaning(heading: Column) -> Meaning:
     doubts = [word for word, kind in zip(words, kinds, strict=True) if kind == "direction"]
     if axes:  # "By (vertical)" is clear, but "Bz reversed" is not
         doubts = [x for x in doubts if re.match("minus|neg|inverted|reversed|flipped", x)]
-    elif quantity == "position":
-        doubts += [x for x in words if x == "height"]
     elif "along" not in kinds and ("component" in kinds or re.search(r"[⊥↑→]|^B_?[a-z]$", name)):
         doubts.append(name)
     if len(axes) > 1 or _ARITHMETIC.search(name) or (axes and quantity == "field" and "size" in kinds[:1]):

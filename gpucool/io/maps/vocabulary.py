@@ -28,7 +28,7 @@ WORDS = {
     "direction": (
         r"trans|transv\w+|trasv\w+|perp\w*|ortho\w*|normal[e]?|tang\w*|tan|verti[ck]al\w*|vert|hori[zs]\w*|hor|"
         r"lateral\w*|quer\w*|senkrecht\w*|waagerecht\w*|north|south|east|west|sideways|cross|across|poloidal|"
-        r"minus|neg|negative|negated|inverted|reversed|flipped|b[tnuvwhp]"
+        r"minus|neg|negative|negated|inverted|reversed|flipped|b[tnuvwhp]|横向|横方向|垂直|水平|法向|切向|попереч\w+"
     ),
     "uncertainty": r"err|errors?|std|stdev|stddev|sd|sem|sigma|σ|unc|uncertainty|fehler|rms|noise|delta|δ|d?db[xyzr]?",
     "other": (
