@@ -72,6 +72,11 @@ def test_scans_of_unequal_length_in_a_workbook(tmp_path):
     assert_close(gauss(gc.read_field_map(path, columns=[3, 4], **UNITS), (0, 0, 1)), (0, 5.5, 0), 1e-12)
 
 
+def test_numbers_pasted_as_text_and_a_last_column_left_empty(tmp_path):
+    path = workbook(tmp_path / "map.xlsx", data=[["z", "By", "Bz"], [0, "-1,5"], ["2", 3.5]])
+    assert_close(gauss(gc.read_field_map(path, **UNITS), (0, 0, 1)), (0, 1, 0), 1e-12)
+
+
 def test_a_unit_in_the_format_of_a_cell(tmp_path):
     book = openpyxl.load_workbook(workbook(tmp_path / "map.xlsx", data=[["z (mm)", "Bz"], [0, 1], [2, 3]]))
     for cell in book.active["B"][1:]:

@@ -33,7 +33,17 @@ COMSOL = "% Model,demo.mph\n% Version,COMSOL 6.1\n% Dimension,1\n% Nodes,3\n% Ex
             "By (vertical) (mT)",
             "y field (mT)",
         ),
-        *("comp1.mf.By (mT) @ I=2", "real(mf.By) (mT)", "FieldY (mT)", "field_y_mT", "y [mT]", "By [10 G]"),
+        *(
+            "comp1.mf.By (mT) @ I=2",
+            "real(mf.By) (mT)",
+            "FieldY (mT)",
+            "field_y_mT",
+            "y [mT]",
+            "BymT",
+            "By (milliT)",
+            "By [0.001 T]",
+            "Field y, measured by Ann (mT)",
+        ),
         *("By (10^-3 T)", "By (1e-3 T)", "By/10^-3 T", "By (10⁻³ T)", "By (мТл)", "By: probe 2 (mT)"),
         *("Magnetic flux density, y component (mT)", "Magnetische Flussdichte, y-Komponente (mT)"),
         *("Densité de flux magnétique, composante y (mT)", "Densidad de flujo magnético, componente y (mT)"),
@@ -101,6 +111,7 @@ def test_names_of_a_position(tmp_path, name):
         ("z,,By\n0,,1\n10,,2\n", UNITS, (0, 2, 0)),
         (",z,By\n,0,1\n,10,2\n", UNITS, (0, 2, 0)),
         ("z\tnote\tBy\n0\t\t1\n10\t\t2\n", UNITS, (0, 2, 0)),
+        ("Position (cm),B_y/mT,Temperature (K)\n0,1,\n1,2,\n", {}, (0, 20, 0)),
         ("z,By\n0,,1\n10,,2\n", UNITS, (0, 2, 0)),
         ("z,By\n0,1\n10,\n20,3\n30,4\n", UNITS, (0, 2, 0)),
     ],
@@ -130,6 +141,15 @@ def test_lines(tmp_path, content, options, wanted):
 def test_volumes(tmp_path, header, order, unit):
     field = read(tmp_path, text(header, GRID, unit * linear(GRID)[..., order]))
     assert_close(gauss(field, POINT), linear(POINT), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("磁通密度，y 分量", "gbk"), ("磁束密度, y成分", "cp932"), ("Магнитная индукция, компонента y", "cp1251")],
+)
+def test_names_in_a_local_code_page(tmp_path, name, encoding):
+    field = read(tmp_path, (f"z\t{name}\n" + LINE.format("\t")).encode(encoding), **UNITS)
+    assert_close(gauss(field, (0, 0, 10)), (0, 2, 0), 1e-12)
 
 
 def test_the_order_of_an_ansys_vector(tmp_path):
@@ -175,7 +195,22 @@ def test_scans_that_share_their_positions_and_start_apart(tmp_path):
     "name",
     [
         *("B_transverse", "Bperp", "B vertical", "Querfeld", "B_t", "Bn", "B⊥", "Field, 2nd component", "横向磁场"),
-        *("-Bz", "mf.Bz*1e4", "Bz x10", "Bz-Bx", "Bx+By", "Bz reversed", "abs(Bz)", "B(x)", "Field along y"),
+        *(
+            "-Bz",
+            "mf.Bz*1e4",
+            "Bz x10",
+            "Bz-Bx",
+            "Bx+By",
+            "Bz reversed",
+            "Bxy",
+            "B.n",
+            "Bz'",
+            "Bz²",
+            "Bz per A",
+            "abs(Bz)",
+            "B(x)",
+            "Field along y",
+        ),
     ],
 )
 @pytest.mark.parametrize("columns", [None, [0, 1]])
@@ -205,6 +240,10 @@ def test_a_direction_or_scale_that_is_not_understood_is_asked(tmp_path, name, co
         (text("a,b,c,d,e,f", GRID, GRID), UNITS, "columns="),
         (text("x,y,z,Bx,By,-Bz", GRID, GRID), UNITS, "what '-Bz' means"),
         ("r,z,Br,Bt,Bz\n0,0,0,0,1\n0,1,0,0,1\n1,0,0,5,1\n1,1,0,5,1\n", UNITS, "cannot tell which columns"),
+        ("z (10 mm),By (G)\n" + LINE.format(","), {}, "unknown unit '.10 mm.'; give length_unit="),
+        ("z (mm),By 0.1 mT\n" + LINE.format(","), {}, "unknown unit '.0.1 mT.'; give field_unit="),
+        ("z,Bz,By\n0,1,n/a\n1,2,n/a\n2,2,7\n", UNITS, "numbers under 'By'; got mostly text"),
+        ("z,磁束密度\n0,1\n1,2\n".encode("cp932"), UNITS, "cannot tell the direction"),  # its last byte is an x
         ("z,Bz,By rms\n0,1,5\n1,2,7\n", UNITS, "cannot tell which columns"),
         ("z,Bz,B_perp\n0,1,5\n1,2,7\n", UNITS, "cannot tell which columns"),
         ("z (mm),Bz (G),other probe (mT)\n0,1,5\n1,2,7\n", {}, "cannot tell which columns"),

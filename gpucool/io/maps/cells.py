@@ -13,7 +13,7 @@ _PLAIN = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?"
 _GROUPED = r"[1-9]\d{0,2}(?:(?:,\d{3})+(?:\.\d*)?|(?:\.\d{3})+(?:,\d*)?|(?:[ '’]\d{3})+(?:[.,]\d*)?)"
 _NUMBER = re.compile(rf"[+-]?(?:{_PLAIN}|{_GROUPED})", re.IGNORECASE | re.ASCII)
 _WITH_UNIT = re.compile(rf"([+-]?(?:{_GROUPED}|{_PLAIN}))\s*([^\d\s.,]\S*)", re.IGNORECASE)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
+EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
 # What a spreadsheet leaves where a number should be. It is no comment.
 ERROR_CELL = re.compile(r"#(N/A|NV|NAME\?|DIV/0!|[A-Z]{3,8}!|#{3,}(?=[,;\t]\S))")
 _MEANT_AS_NUMBER = re.compile(rf"[(+-]*[.,]?\d|{ERROR_CELL.pattern}")
@@ -27,7 +27,8 @@ def cells(line: str, delimiter: str | None) -> list[str]:
         found = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         found = line.split(delimiter)
-    return [cell.strip().strip("\"'").strip() for cell in found]
+    bare = (cell.strip().strip('"') for cell in found)
+    return [(cell.strip("'") if cell[:1] == "'" else cell).strip() for cell in bare]  # B' is no quotation
 
 
 def numeral(cell: str) -> tuple[str, str | None] | None:
@@ -48,7 +49,7 @@ def kind(cell: str) -> str:
 def _decimal_mark(text: str) -> str | None:
     """The one that this number proves."""
     marks = re.findall(r"[.,]", text)
-    if not marks or _EITHER.fullmatch(text):
+    if not marks or EITHER.fullmatch(text):
         return None
     return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
 
@@ -66,12 +67,12 @@ class Notation(NamedTuple):
         if not any("," in x or x.count(".") > 1 for x in numbers) and delimiter != ";":
             return Notation(".", False)
         proofs = [mark for x in numbers if (mark := _decimal_mark(x))]
-        doubtful = [x for x in numbers if _EITHER.fullmatch(x)]
+        doubtful = [x for x in numbers if EITHER.fullmatch(x)]
         # Grouped whole numbers pass from 999 to 1,000 in one column.
         passing = [
-            next(filter(_EITHER.fullmatch, column))
+            next(filter(EITHER.fullmatch, column))
             for column in columns
-            if any(map(_EITHER.fullmatch, column))
+            if any(map(EITHER.fullmatch, column))
             and any(re.fullmatch(r"[+-]?[1-9]\d\d", x) for x in column)
             and not any(map(_decimal_mark, column))
         ]
@@ -91,7 +92,7 @@ class Notation(NamedTuple):
         """None if the number is not written in this way."""
         other = "," if self.decimal == "." else "."
         if other in text:
-            if not (self.grouped if _EITHER.fullmatch(text) else _decimal_mark(text) == self.decimal):
+            if not (self.grouped if EITHER.fullmatch(text) else _decimal_mark(text) == self.decimal):
                 return None
         elif text.count(self.decimal) > 1:
             return None

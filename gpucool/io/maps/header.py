@@ -68,7 +68,7 @@ def _names(line: str, table: TextTable) -> list[str] | None:
     line = re.sub(r"^(columns?|format|fields|variables|units?)\s*[:=]\s*", "", line, flags=re.IGNORECASE)
     splits = _splits(line, table)
     filled = [i for i, kind in enumerate(table.pattern) if kind == "n"]
-    fitting = []
+    fitting: list[list[str]] = []
     for names in splits:
         while names and not names[-1]:
             names.pop()
@@ -81,7 +81,8 @@ def _names(line: str, table: TextTable) -> list[str] | None:
     if table.delimiter and len(names) > table.width:
         surplus = [meaning(column(x)) for x in names[table.width :]]
         if len(names) <= table.cell_count or not any(x.axis or x.doubt for x in surplus):
-            fitting.append(names[: table.width])
+            is_plain = len(names) <= table.cell_count and not any(map(_SECOND_HALF.match, names))
+            fitting.insert(0 if is_plain else len(fitting), names[: table.width])
     elif table.delimiter and _understood(names) > 1:
         left_blank = len(cells(line, table.delimiter)) >= table.width
         if left_blank or "n" not in table.pattern[len(names) :]:

@@ -42,7 +42,7 @@ def _read(request: Request, decimal: Any, sheet: Any, axis_order: Any, resample:
             text = Path(folder, "sheet.txt")
             kind += f", sheet {write_sheet(request.path, text, sheet, decimal)!r}"
             table = TextTable.open(text, decimal, ["\t"])
-            table.ragged = True
+            table.ragged, table.cell_count = True, limits.SHEET_COLUMNS  # a sheet stores no empty cells
             rows = from_table(table, request)
     else:
         contents = read_contents(request.path, kind)

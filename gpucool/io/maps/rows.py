@@ -9,7 +9,7 @@ import numpy as np
 from ...utils.errors import InputError
 from .columns import Columns
 from .header import Header, read_header
-from .names import COMPONENTS, COORDINATES, Column
+from .names import COMPONENTS, COORDINATES, Column, role_of
 from .spelling import factor, measures, to_si
 from .table import TextTable
 
@@ -78,6 +78,9 @@ def from_table(table: TextTable, request: Request) -> Rows:
     numeric = [i for i, kind in enumerate(table.pattern) if kind == "n"]
     columns = Columns(str(request.path), _headings(header, table), numeric, request.options, header.mentioned)
     roles = columns.assign(request.columns)
+    for heading, kind in zip(columns.headings, table.pattern, strict=True):
+        if request.columns is None and kind == "t" and role_of(heading.text) in set(COMPONENTS) - {"B", *roles}:
+            raise InputError(f"expected numbers under {heading.text!r}; got mostly text. Leave it out with columns=")
     # Only a mark between the cells tells which scan a short row belongs to.
     table.ragged |= bool(
         table.delimiter and header.columns and request.columns is not None and len(roles) < table.width

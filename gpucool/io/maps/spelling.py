@@ -10,6 +10,7 @@ from .. import units
 
 # Headers use any letter case. Nobody's map is in megametres or megatesla.
 _LENGTHS = {x: x for x in ("m", "cm", "mm", "um", "nm", "inch")} | {"in": "inch", "inches": "inch", "zoll": "inch"}
+_LENGTHS |= dict.fromkeys(("mil", "mils", "thou"), "0.001 inch")
 _LENGTHS |= {"micron": "um", "microns": "um", "м": "m", "см": "cm", "мм": "mm", "米": "m", "厘米": "cm", "毫米": "mm"}
 _LENGTHS |= {
     prefix + word: f"{short}m"
@@ -19,6 +20,7 @@ _LENGTHS |= {
 _FIELDS = {x.lower(): x for x in ("T", "mT", "uT", "nT", "G", "mG", "kG")}
 _FIELDS |= dict.fromkeys(("vs/m^2", "vs/m2", "v.s/m^2", "wb/m^2", "wb/m2", "тл", "特斯拉"), "T")
 _FIELDS |= dict.fromkeys(("gs", "gaus", "гс", "高斯"), "G") | {"мтл": "mT", "kgs": "kG", "mgs": "mG"}
+_FIELDS |= {"millit": "mT", "microt": "uT"}
 _PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "micro": "u", "nano": "n", "k": "k", "kilo": "k"}
 _FIELDS |= {
     prefix + word: short + word[0].upper() for prefix, short in _PREFIXES.items() for word in ("tesla", "gauss")

@@ -13,9 +13,10 @@ import numpy as np
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError
 from ..files import encoding_of
-from .cells import ERROR_CELL, Notation, cells, kind, numeral
+from .cells import EITHER, ERROR_CELL, Notation, cells, kind, numeral
 from .names import COORDINATES, role_of
 from .spelling import is_unit, measures, to_si, unit_text
+from .vocabulary import GARBLED, RUSSIAN, UNSPACED
 
 COMMENTS = ("%", "#", "!", "//")
 _HEAD = 1 << 18
@@ -30,6 +31,15 @@ _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-w
 
 def _plain(text: str) -> str:
     return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
+
+
+def _encoding(head: bytes) -> str:
+    """A code page leaves no mark, but the right one turns a garbled header into words that are known."""
+    encoding = encoding_of(head)
+    if encoding != "cp1252" or not GARBLED.search(head.decode(encoding, "replace")):
+        return encoding
+    pages = {"gb18030": UNSPACED, "cp932": UNSPACED, "cp950": UNSPACED, "cp949": UNSPACED, "cp1251": RUSSIAN}
+    return next((x for x, words in pages.items() if len(words.findall(head.decode(x, "replace"))) >= 2), encoding)
 
 
 def _is_row(line: str) -> bool:
@@ -116,7 +126,7 @@ class TextTable:
     def open(path: Path, decimal: str | None, delimiters: Sequence[str | None] = _DELIMITERS) -> "TextTable":
         with open(path, "rb") as file:
             head = file.read(_HEAD)
-        encoding = encoding_of(head)
+        encoding = _encoding(head)
         lines = _plain(io.TextIOWrapper(io.BytesIO(head), encoding, "replace").read()).split("\n")
         limits.enforce("characters in a line", max(map(len, lines)), limits.MAP_LINE_CHARACTERS)
         if len(head) == _HEAD:
@@ -186,7 +196,11 @@ class TextTable:
         value, wanted = self.notation.value(text) if text else None, self.units[index]
         if value is None:
             mark = "comma" if self.notation.decimal == "," else "point"
-            hint = f'. If it has grouped thousands, say decimal="{self.notation.decimal}"' if text else ""
+            hint = (
+                f'. If it has grouped thousands, say decimal="{self.notation.decimal}"'
+                if EITHER.fullmatch(text)
+                else ""
+            )
             raise InputError(f"expected a real number with a decimal {mark}; got {checks.show(row[index])}{hint}")
         if unit == wanted or (unit is None and not abs(value) > 0):
             return value

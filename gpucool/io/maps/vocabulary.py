@@ -53,6 +53,9 @@ _AFTER = (
     "raw|corr|avg|mean|norm|mod|abs|mag|tot|total|err|std|perp|trans|par|axial|vert|hor|tan"
 )
 GLUED = re.compile(rf"({_BEFORE})?({_STEMS})?({'|'.join(AXES.values())})?({_AFTER})?")
+# What a foreign code page turns into when it is read as Windows-1252. Letters in it, such as x, are accidents.
+GARBLED = re.compile(r"[\x80-\u02ff\u2010-\u2122\ufffd]{4}")
+RUSSIAN = re.compile("индукц|магнитн|компонент|координат|расстояние|поле", re.IGNORECASE)
 # These scripts put no spaces between words.
 UNSPACED = re.compile(
     "|".join(

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError
+from .cells import EITHER
 from .spelling import is_unit
 
 _ROWS_SEARCHED = 200
@@ -63,7 +64,10 @@ def _text(cell: Any, formula: Any, decimal: str) -> str:
     if cell.is_date:
         return "date"
     if cell.data_type != "n":
-        return re.sub(r'[\s"\0]+', " ", str(cell.value))
+        text = re.sub(r'[\s"\0]+', " ", str(cell.value))
+        # A number that was pasted as text, if its comma cannot be one of thousands.
+        is_fraction = re.fullmatch(r"[+-]?\d+,\d+", text) and not EITHER.fullmatch(text)
+        return text.replace(",", decimal) + "e0" if is_fraction else text
     shown = [x.strip() for x in re.findall(r'"([^"]*)"', cell.number_format or "") if is_unit(x.strip())]
     # With an exponent, 1.234 cannot be taken for thousands.
     return " ".join([f"{cell.value:.17e}".replace(".", decimal), *shown[:1]])
