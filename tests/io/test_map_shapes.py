@@ -161,6 +161,14 @@ def test_a_linear_field_on_a_mesh_is_exact_and_ends_with_the_mesh(tmp_path, rng)
 
 
 @pytest.mark.filterwarnings("ignore:.*are resampled")
+def test_points_on_rings_leave_no_holes(tmp_path, rng):
+    r, angle, z = nodes(range(6), np.arange(12) * np.pi / 6 + 0.1, range(-5, 6)).reshape(-1, 3).T
+    points, inside = np.c_[r * np.cos(angle), r * np.sin(angle), z], rng.uniform(-1, 1, (500, 3)) * [2.5, 2.5, 5]
+    field = read(tmp_path, text(NAMES, points, linear(points)), outside="zero", resample=21)
+    assert_close(gauss(field, inside), linear(inside), 1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:.*are resampled")
 def test_a_mesh_in_a_setup(tmp_path, rng):
     points = mesh(rng, 200)
     (tmp_path / "mesh.csv").write_text(text(NAMES, points, dipole(points)))

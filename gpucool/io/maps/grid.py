@@ -118,7 +118,7 @@ def _varying(places: dict[str, np.ndarray], options: dict[str, Any]) -> dict[str
     rows = len(next(iter(places.values()), ()))
     if len(axes) > 1 and rows < math.prod(map(len, axes.values())):
         if (direction := _straight_path({role: places[role] for role in axes})) is not None:
-            places["s"] = sum(x * places[role] for role, x in zip("xyz", direction, strict=True) if x)
+            places["s"] = np.sum([x * places[role] for role, x in zip("xyz", direction, strict=True) if x], axis=0)
             options.setdefault("position_direction", options.pop("axis", direction))
             axes = {"s": places["s"]}
         elif _is_scattered(rows, axes):

@@ -1,6 +1,5 @@
 """Resamples a field at scattered points onto a grid, and measures what that costs."""
 
-import contextlib
 import math
 from typing import Any, NamedTuple
 
@@ -15,6 +14,8 @@ _MOST_NODES = 2_000_000  # unless the caller asks for more
 _EVEN_SHARE = 0.3  # of the nodes are spread evenly; the rest lie where the points do
 _MOST_LEFT_OUT = 2_000
 _BYTES_PER_POINT = 2_500  # of Qhull's triangulation in three dimensions
+_BATCH = 1 << 16
+_FLAT, _ON_A_FACE = 1e-10, 1e-9  # relative sizes that are only rounding
 _USELESS = 0.1  # a root-mean-square error, over the peak
 
 
@@ -49,32 +50,65 @@ def _axis(coordinates: np.ndarray, count: int) -> np.ndarray:
     return np.append(nodes[:-1][apart & (nodes[-1] - nodes[:-1] > 1e-6 * np.ptp(nodes))], nodes[-1])
 
 
-def _interpolator(points: np.ndarray, values: np.ndarray) -> Any:
-    from scipy.interpolate import LinearNDInterpolator
-    from scipy.spatial import Delaunay, QhullError
-    from threadpoolctl import threadpool_limits
-
-    try:
-        cells = Delaunay(points)
-    except QhullError:
-        raise InputError(
-            f"expected points that fill {'an area' if points.shape[1] == 2 else 'a volume'}; got {len(points):,} that "
-            "are too few, or lie on a slanted plane. Export a plane along two axes, and turn the map with a rotation"
-        ) from None
-    # One tiny LAPACK call for each cell: on a busy machine, threads make that a thousand times slower.
-    with threadpool_limits(1, "blas"):
-        _ = cells.transform
-    return LinearNDInterpolator(cells, values)
+def _fills_space(points: np.ndarray) -> bool:
+    if len(points) <= points.shape[1] + 1:
+        return False
+    thinnest, *_, widest = np.linalg.eigvalsh(np.cov(points.T))
+    return bool(thinnest > _FLAT * widest)
 
 
-def _errors(points: np.ndarray, values: np.ndarray, grid: Grid) -> list[np.ndarray]:
-    """The grid's at the points; and that of interpolating the mesh at all, at points that are left out of it."""
+def _paint(on_grid: np.ndarray, axes: list[np.ndarray], corners: np.ndarray, values: np.ndarray) -> None:
+    """Fill in the nodes inside some cells, from the `corners` (cells, axes + 1, axes) and the `values` there."""
+    edges = corners[:, 1:] - corners[:, :1]
+    solid = np.abs(np.linalg.det(edges)) > _FLAT * np.linalg.norm(edges, axis=-1).prod(axis=-1)
+    corners, values, to_weights = corners[solid], values[solid], np.linalg.inv(edges[solid])
+    lows, highs = corners.min(axis=1).T, corners.max(axis=1).T
+    first = np.array([np.searchsorted(nodes, x) for nodes, x in zip(axes, lows, strict=True)])
+    widths = np.array([np.searchsorted(nodes, x, "right") for nodes, x in zip(axes, highs, strict=True)]) - first
+    sizes = widths.prod(axis=0)  # of the box of nodes around each cell
+    ends = np.cumsum(sizes)
+    for start in range(0, int(sizes.sum()), _BATCH):
+        number = np.arange(start, min(start + _BATCH, ends[-1]))
+        cell = np.searchsorted(ends, number, "right")
+        rest, index = number - (ends - sizes)[cell], []
+        for low, width in zip(first, widths, strict=True):
+            rest, step = np.divmod(rest, width[cell])
+            index.append(low[cell] + step)
+        offsets = np.stack([nodes[i] for nodes, i in zip(axes, index, strict=True)], axis=-1) - corners[cell, 0]
+        weights = np.einsum("na,naw->nw", offsets, to_weights[cell])
+        weights = np.column_stack([1 - weights.sum(axis=-1), weights])
+        inside = (weights > -_ON_A_FACE).all(axis=-1)
+        on_grid[tuple(i[inside] for i in index)] = np.einsum("nw,nwc->nc", weights[inside], values[cell[inside]])
+
+
+def _on_grid(points: np.ndarray, values: np.ndarray, axes: list[np.ndarray]) -> np.ndarray:
+    """Each cell finds its nodes. SciPy's search for each node's cell takes minutes where points share a plane."""
+    from scipy.spatial import Delaunay
+
+    # Qhull too is slow on such points, unless it may nudge them.
+    cells = Delaunay(points - points.mean(axis=0), qhull_options="QJ Qbb").simplices
+    on_grid = np.full((*map(len, axes), values.shape[-1]), np.nan)
+    for start in range(0, len(cells), _BATCH):
+        some = cells[start : start + _BATCH]
+        _paint(on_grid, axes, points[some], values[some])
+    return on_grid
+
+
+def _errors(
+    points: np.ndarray,
+    values: np.ndarray,
+    axes: list[np.ndarray],
+    on_grid: np.ndarray,
+    rows: tuple[np.ndarray, np.ndarray],
+) -> list[np.ndarray]:
+    """The grid's at all the file's `rows`; and, as that misses the mesh's own, another's at points left out."""
     order = np.random.default_rng(0).permutation(len(points))
     left_out, kept = np.split(order, [min(max(len(points) // 10, 1), _MOST_LEFT_OUT)])
-    misses = [np.stack(grid.interpolate(np, list(points.T)), axis=-1) - values]
-    with contextlib.suppress(InputError):  # the rest may be too few
-        misses.append(_interpolator(points[kept], values[kept])(points[left_out]) - values[left_out])
-    sizes = [np.linalg.norm(x, axis=-1) for x in misses]
+    trials = [(on_grid, *rows)]
+    if _fills_space(points[kept]):
+        trials.append((_on_grid(points[kept], values[kept], axes), points[left_out], values[left_out]))
+    found = [np.stack(Grid(axes, x).interpolate(np, list(at.T)), axis=-1) - right for x, at, right in trials]
+    sizes = [np.linalg.norm(x, axis=-1) for x in found]
     return [x[np.isfinite(x)] for x in sizes if np.isfinite(x).any()]
 
 
@@ -83,19 +117,22 @@ def resample(places: list[np.ndarray], parts: list[np.ndarray], wanted: Any) -> 
     limits.enforce("points of a mesh to resample", len(places[0]), limits.MESH_POINTS)
     points, values = np.stack(places, axis=-1), np.stack(parts, axis=-1)
     known = np.isfinite(values).all(axis=-1)
-    if known.sum() <= points.shape[1]:
-        raise InputError(f"expected a field at the points of a mesh; got one at only {known.sum()}")
-    points, values = points[known], values[known]
+    rows = points[known], values[known]
+    points, first = np.unique(points[known], axis=0, return_index=True)  # a solver repeats those on a boundary
+    values = values[known][first]
+    if not _fills_space(points):
+        raise InputError(
+            f"expected points that fill {'an area' if len(places) == 2 else 'a volume'}; got {len(points):,} that are "
+            "too few, or lie on a slanted plane. Export a plane along two axes, and turn the map with a rotation"
+        )
     counts = _counts(wanted, points)
     limits.enforce("grid nodes", math.prod(counts), limits.GRID_NODES)
     size = _BYTES_PER_POINT * len(points) + 150 * math.prod(counts)
     memory.require(size, f"resampling {len(points):,} points", "Export a smaller region, or give a smaller resample=")
-    interpolator = _interpolator(points, values)
     axes = [_axis(x, n) for x, n in zip(points.T, counts, strict=True)]
-    on_grid = interpolator(*np.meshgrid(*axes, indexing="ij", sparse=True))
-    del interpolator
+    on_grid = _on_grid(points, values, axes)
     peak = np.linalg.norm(values, axis=-1).max() or 1.0
-    errors = _errors(points, values, Grid(axes, on_grid))
+    errors = _errors(points, values, axes, on_grid, rows)
     largest = max((x.max() / peak for x in errors), default=1.0)
     typical = max((np.sqrt(np.mean(x**2)) / peak for x in errors), default=1.0)
     if wanted is None and typical > _USELESS:
