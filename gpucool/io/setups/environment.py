@@ -18,8 +18,6 @@ from ...simulation.configurator import Configuration
 from ...utils import checks, limits
 from ...utils.errors import InputError
 from ..files import existing
-from ..maps.read import read_field_map
-from ..maps.saved import from_arrays, to_arrays
 from ..npz import Arrays
 from .magnets import read_magnets, write_magnets
 from .objects import (
@@ -153,6 +151,8 @@ def write_actions(beam: Any, config: Configuration) -> dict[str, Any]:
 @functools.lru_cache(maxsize=2)
 def _read_once(path: Path, stamp: Any, arguments: "_Arguments") -> Any:
     """A scan builds its setup again at each point, but need not read a map again."""
+    from ..maps.read import read_field_map  # late, as most setups have no map
+
     return read_field_map(path, **arguments)
 
 
@@ -169,6 +169,8 @@ def _read_map(table: Section, folder: Path, tag: str) -> Any:
     file = table.data["file"]
     with table.at():
         if isinstance(file, Arrays):
+            from ..maps.saved import from_arrays
+
             return from_arrays(file, options)
         path = existing(folder / checks.instance("file", file, str, "a file name").replace("\\", "/"), "field map")
         placing = {key: options.pop(key) for key in ("tag", "origin", "scale", "outside") if key in options}
@@ -196,6 +198,8 @@ def read_field(table: Section, family: str, folder: Path, tag: str) -> Any:
 
 def write_field(field: Any) -> dict[str, Any]:
     if isinstance(field, InterpolatedField) and is_builtin(type(field)):
+        from ..maps.saved import to_arrays
+
         table = write_params(field, [x for x in params_of(type(field)) if x != "plane"])  # the arrays name that
         return {"type": "map", "file": to_arrays(field)} | table | write_motion(field)
     if isinstance(field, MagpylibWrapper):

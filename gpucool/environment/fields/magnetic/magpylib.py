@@ -121,7 +121,7 @@ class MagpylibField(MagneticField):
         # A trap's force is a small slope on a large field. In two dimensions a far finer table costs little.
         tolerance = min(self.tolerance, _FOR_A_TRAP) if traps and len(box) < 3 else self.tolerance
         grid, samples, error, typical, peak = tabulate(sampler, box, tolerance, budget, repr(places).encode())
-        corner = np.zeros((2,) * len(box) + self._map_class._tail)
+        corner = np.zeros((2,) * len(box) + self._map_class._tails[0])
         table = self._map_class(tuple(box), corner, scale=self._strength(self), tag=self.tag, **arguments)
         table.outside, table._grid, table._samples, table._pose = self.outside, grid, samples, self._pose
         relative = error / peak if peak else 0.0
