@@ -187,6 +187,12 @@ def test_what_is_too_large_is_refused_before_it_is_read(tmp_path, monkeypatch):
             gc.read_field_map(tmp_path / name, **UNITS)
 
 
+def test_a_row_that_unpacks_to_no_end_is_refused(tmp_path):
+    sheet = "<row>" + "<c/>" * 3_000_000
+    with pytest.raises(gc.InputError, match="too many bytes in a row"):
+        read(tmp_path, zipped(**{"xl/workbook.xml": "", "xl/worksheets/sheet1.xml": sheet}), "map.xlsx")
+
+
 def test_hdf5_never_reads_another_file(tmp_path):
     ROWS.tofile(tmp_path / "other.bin")
     with h5py.File(tmp_path / "map.h5", "w") as file:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ...utils import checks, limits, memory
-from ...utils.errors import InputError
+from ...utils.errors import InputError, TooLargeError
 from .cells import EITHER
 from .spelling import is_unit
 
 _ROWS_SEARCHED = 200
-_BYTES_PER_XML_BYTE = 30  # of what openpyxl loads whole: the strings, the styles, and any one row
+_BYTES_PER_XML_BYTE = 30  # of what openpyxl loads whole: the strings and the styles
+_ROW_BYTES = 1 << 22  # it loads each row whole too
 
 
 def _check_size(path: Path) -> None:
@@ -24,6 +25,12 @@ def _check_size(path: Path) -> None:
     limits.enforce("bytes unpacked from a workbook", sum(sizes.values()), limits.WORKBOOK_BYTES)
     whole = sum(size for name, size in sizes.items() if name.endswith(".xml") and "worksheets/" not in name)
     memory.require(_BYTES_PER_XML_BYTE * whole + sum(sizes.values()), "reading it", "Save the sheet as CSV")
+    with zipfile.ZipFile(path) as archive:
+        for name in (x for x in sizes if "worksheets/" in x and x.endswith(".xml")):
+            with archive.open(name) as member:
+                while len(piece := member.read(_ROW_BYTES)) == _ROW_BYTES:
+                    if not re.search(rb"[<:]row[ >]", piece):
+                        raise TooLargeError(f"too many bytes in a row of {name}: the limit is {_ROW_BYTES:,}")
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
