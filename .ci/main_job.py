@@ -10,6 +10,7 @@ import tempfile
 
 import matplotlib.image
 import numpy as np
+import openpyxl
 from distributed import Client, LocalCluster
 
 import gpucool as gc
@@ -61,6 +62,15 @@ def magnets():
     assert 0 < error < 1e-3 and found["tags"]["captured"]["atoms"] >= 5, found
 
 
+def a_measured_map():
+    book = openpyxl.Workbook()
+    for row in (("z (cm)", "By / G"), (0, 1), (1, 3)):
+        book.active.append(row)
+    book.save("coil.xlsx")
+    assert np.allclose(gc.read_field_map("coil.xlsx").get_value((0, 0, 0.005)), (0, 2e-4, 0), rtol=1e-12, atol=0)
+    assert "By" in gpucool("check", "coil.xlsx")
+
+
 def a_scan():
     gpucool("scan", *MOT, "--vary", "beam.*.detuning=-1.5:-0.5 Gamma:2", "--out", "scan.csv", "--plot", "scan.png")
     with open("scan.csv", newline="") as file:
@@ -80,6 +90,6 @@ def a_cluster():
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         os.environ["GPUCOOL_CACHE_DIR"] = os.path.join(folder, "cache")
-        for check in (usage, a_mot, magnets, a_scan, a_cluster):
+        for check in (usage, a_mot, magnets, a_measured_map, a_scan, a_cluster):
             check()
             print(f"{check.__name__}: ok", flush=True)

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from .._signals import unwinding_on_sigterm
 from .._version import __version__
-from ..utils.signals import unwinding_on_sigterm
 from .terminal import say
 
 app = typer.Typer(

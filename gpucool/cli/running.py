@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from .._signals import Terminated
 from ..io import files, units
 from ..io.setups.document import Document
 from ..io.setups.setup import from_document, read_document
 from ..utils import checks, limits
 from ..utils.errors import InputError
-from ..utils.signals import Terminated
 from .terminal import amounts, say, table
 
 

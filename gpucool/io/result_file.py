@@ -16,8 +16,9 @@ import numpy as np
 from .._version import __version__
 from ..environment.params import Described
 from ..simulation import result_arrays
-from ..simulation.result import RunInfo, temperature
+from ..simulation.result import temperature
 from ..simulation.result_arrays import STATISTICS, Form
+from ..simulation.run_info import RunInfo
 from ..simulation.sources import Source
 from ..utils import memory
 from ..utils.errors import InputError, warn
@@ -158,13 +159,26 @@ def checksums_of(file: Any, name: str) -> np.ndarray | None:
 
 
 @contextlib.contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
+    """h5py has many ways to fail on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError, IndexError) as error:
+        raise DamagedError(
+            f"{path}: expected a gpucool results file; got a truncated, damaged or foreign one ({error})"
+        ) from None
+
+
+@contextlib.contextmanager
 def reading(path: Any, finished: bool = True) -> Iterator[Any]:
     """An open results file of a known format, whose description is whole."""
     import h5py
 
     path = files.existing(path, "results file")
-    try:
-        with h5py.File(path, "r", locking=False) as file:
+    with naming_damage(path), h5py.File(path, "r", locking=False) as file:
+        try:
             if str(file.attrs.get("format")) != FORMAT:
                 raise InputError("expected a gpucool results file; got an HDF5 file of another program")
             if (version := int(file.attrs["format_version"])) > VERSION:
@@ -176,12 +190,8 @@ def reading(path: Any, finished: bool = True) -> Iterator[Any]:
             if finished and not file["complete"][()]:
                 raise InputError("this run is not finished; go on with it with --resume")
             yield file
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError, IndexError) as error:
-        raise InputError(
-            f"{path}: expected a gpucool results file; got a truncated, damaged or foreign one ({error})"
-        ) from None
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None
 
 
 def read_info(file: Any) -> RunInfo:
@@ -190,6 +200,15 @@ def read_info(file: Any) -> RunInfo:
     info.shape, info.earlier_noise = tuple(info.shape), [(seed, call) for seed, call in info.earlier_noise]
     info.earlier_numbers = [] if -1 in info.earlier_numbers else info.earlier_numbers
     return info
+
+
+def check_structure(file: Any) -> None:
+    kept, _, times = file["y"].shape
+    for name, form in datasets(read_info(file), kept, times, file.attrs["format_version"]).items():
+        if (file[name].shape, file[name].dtype.name) != (form.shape, form.dtype):
+            raise ValueError(f"{name} is {file[name].dtype} {file[name].shape}, not {form.dtype} {form.shape}")
+        if (sums := checksums_of(file, name)) is not None and len(sums) != len(checksums.slabs(form.shape)):
+            raise ValueError(f"{name} has {len(sums)} checksums")
 
 
 def stored_step(path: Any) -> float | None:

@@ -8,8 +8,9 @@ import numpy as np
 
 from gpucool_backends.base import to_host
 
-from ..simulation.result import Result, RunInfo
+from ..simulation.result import Result
 from ..simulation.result_arrays import PER_ATOM, STATISTICS
+from ..simulation.run_info import RunInfo
 from ..simulation.running.request import Request
 from ..simulation.sources import Survivors
 from ..utils import memory
@@ -17,7 +18,17 @@ from ..utils.errors import InputError
 from . import files
 from .checksums import read_checked, slabs
 from .hdf5 import writing
-from .result_file import Origin, check_suffix, checksums_of, complete, create, datasets, read_info, reading
+from .result_file import (
+    Origin,
+    check_structure,
+    check_suffix,
+    checksums_of,
+    complete,
+    create,
+    datasets,
+    read_info,
+    reading,
+)
 from .setups.document import Document
 from .setups.setup import METHODS, Setup, to_document
 
@@ -98,9 +109,7 @@ def load_result(path: Any) -> Result:
     with reading(path) as file:
         info, y = read_info(file), file["y"]
         forms = datasets(info, y.shape[0], file["t"].shape[0], file.attrs["format_version"])
-        for name, form in forms.items():
-            if (file[name].shape, file[name].dtype.name) != (form.shape, form.dtype):
-                raise ValueError(f"{name} is {file[name].dtype} {file[name].shape}, not {form.dtype} {form.shape}")
+        check_structure(file)
         names = [name for name in forms if name != "y" or y.nbytes < _READ_AT_ONCE]
         memory.require(sum(file[name].nbytes for name in names), "reading it", "Read slices of it with h5py")
         arrays: dict[str, Any] = {"y": StoredTrajectories(files.as_path(path), y.shape, checksums_of(file, "y"))}

@@ -14,14 +14,14 @@ import numpy as np
 
 from gpucool_backends.base import Array
 
-from ..simulation.result import RunInfo
+from .._signals import unwinding_on_sigterm
+from ..simulation.run_info import RunInfo
 from ..simulation.running.collector import Collector
 from ..simulation.running.job import Job
 from ..simulation.running.request import Request
 from ..simulation.simulator.simbase import get_force_vec
 from ..utils import checks
 from ..utils.errors import InputError, warn
-from ..utils.signals import unwinding_on_sigterm
 from . import files, result_file
 from .fingerprint import Fingerprint
 from .npz import Arrays
@@ -60,6 +60,7 @@ class RunFile:
         self.earlier_info: RunInfo | None = None
         if self.earlier:
             with result_file.reading(self.earlier, finished=self.saved is None) as file:
+                result_file.check_structure(file)
                 self.earlier_info = result_file.read_info(file)
         else:
             result_file.check_suffix(path)

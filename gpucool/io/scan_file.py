@@ -15,9 +15,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from .._signals import uninterrupted, unwinding_on_sigterm
 from ..utils import memory
 from ..utils.errors import InputError, warn
-from ..utils.signals import uninterrupted, unwinding_on_sigterm
 from . import files, units
 
 Row: TypeAlias = dict[str, float]

@@ -12,15 +12,16 @@ import numpy as np
 
 from gpucool_backends.base import Array, Batch, to_host
 
+from .._signals import uninterrupted
 from ..simulation.moments import Moments
-from ..simulation.result import Result, RunInfo
+from ..simulation.result import Result
 from ..simulation.result_arrays import trajectories
+from ..simulation.run_info import RunInfo
 from ..simulation.running.block import Block, Report
 from ..simulation.running.collector import Collector
 from ..simulation.running.job import Job
 from ..simulation.running.request import Request
 from ..utils.errors import InputError
-from ..utils.signals import uninterrupted
 from . import files, result_file
 from .checksums import DamagedError, Ledger, slabs
 from .hdf5 import writing
@@ -106,7 +107,9 @@ class Streamed(Collector):
         return DamagedError(f"{self.place.partial} {why}. Use --force without --resume to start again")
 
     def _check_what_was_written(self) -> None:
-        if damaged := next(self.ledger.damage(), None):
+        with result_file.naming_damage(self.place.partial):
+            damaged = next(self.ledger.damage(), None)
+        if damaged:
             raise self._refuse(f"is damaged, or older than its checkpoint: the checksum of {damaged} is wrong")
 
     def _check_the_pair(self) -> None:

@@ -3,8 +3,8 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from ..utils import checks, memory
 from ..utils.errors import InputError, warn
 from . import flux_bias, noise_history
 from .moments import Moments
-from .noise_history import Noise
 from .result_arrays import PER_ATOM, STATISTICS
+from .run_info import Origin, RunInfo, Totals
 from .sources import Source, Survivors
 from .summary import summary_of
 from .temperatures import Powers, Temperature, temperature_of
@@ -59,53 +59,8 @@ class CloudStats(NamedTuple):
     temperature: np.ndarray
 
 
-@dataclass
-class RunInfo:
-    """The facts about a run. They are plain values, and a results file keeps them all."""
-
-    shape: tuple[int, ...]  # of the ensemble
-    keep: int | None
-    tags: list[str]
-    mass: float
-    method: str
-    backend: str
-    dtype: str
-    seed: int
-    call: int  # how many runs the simulator had made before
-    launched: int  # the atoms of the first stage
-    flux: float | None  # what they stand for, in atoms/s
-    atom_steps: int = 0
-    seconds: float = 0.0
-    table_errors: dict[str, float] = field(default_factory=dict)
-    earlier_noise: list[Noise] = field(default_factory=list)  # that earlier stages gave the atoms
-    flux_was_low: bool = False  # whether an earlier stage may have left some of it out
-    started_outside: int = 0
-    earlier_numbers: list[int] = field(default_factory=list)  # of each tag before the run's last part, if counted
-
-    @property
-    def noise_history(self) -> list[Noise]:
-        """With this run's own, unless it used none."""
-        quiet = self.method in ("Euler", "VelocityVerlet", "RK4") and DARK not in self.tags
-        return [*self.earlier_noise, *([] if quiet else [(self.seed, self.call)])]
-
-
-class Origin(Protocol):
-    """What a run was made from."""
-
-    def source(self) -> Source | None: ...
-
-
 def temperature(cov: np.ndarray, mass: float) -> np.ndarray:
     return mass / K_B * np.diagonal(cov, axis1=-2, axis2=-1)[..., 3:]
-
-
-class Totals(NamedTuple):
-    """The sums that a run made where its atoms were, so that a summary need not go through them again."""
-
-    numbers: dict[str, int]  # of atoms, by tag
-    stopped: int
-    last: dict[str, np.ndarray]  # the count, mean and cov of the last time
-    powers: Powers  # of the velocities: a group for each tag, and one for the running atoms
 
 
 def _moments(parts: Iterable[tuple[int, Array, Array]], times: int) -> Moments:

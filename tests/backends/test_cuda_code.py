@@ -8,6 +8,7 @@ import pytest
 import gpucool as gc
 from conftest import missing
 from gpucool.io.setups.setup import METHODS, example_names
+from support.marks import cut_short
 from support.setups import mot
 
 # Every example with its own method, and every method on one example. The variable asks for all pairs.
@@ -31,6 +32,7 @@ def test_every_kernel_compiles(nvrtc, name, method, dtype):
         assert cubin.startswith(b"\x7fELF") and "warning" not in log
 
 
+@cut_short
 def test_the_kernels_around_the_step_compile(nvrtc, gpu):
     setup = gc.load_setup("yb-slower", {"source.atoms": 1000, "run.duration": "1 ms", "run.dtype": "float32"})
     setup.run(backend="cuda")

@@ -8,7 +8,7 @@ import pytest
 import gpucool as gc
 from gpucool.io.setups.setup import example_path
 from support.figures import close_figures  # noqa: F401
-from support.files import some_start_outside
+from support.marks import some_start_outside
 from support.setups import mot
 
 HOSTILE = '=[red]$\\frac{*/ "\x1b[2J'

@@ -6,11 +6,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import gpucool as gc
 from conftest import REAL_GPU, make_backend
-from support.setups import assert_close
+from support.setups import assert_close, assert_same_tags
 
 
 def on_cuda(*arguments):
@@ -37,8 +36,7 @@ def test_the_oven_to_a_file(cli, tmp_path):
     assert cli("run", *arguments, "--backend", "cpu", "--out", "cpu.h5")[0] == 0
     got, wanted = (gc.load_result(tmp_path / f"{name}.h5") for name in ("cuda", "cpu"))
     assert got.backend == "cuda" and wanted.fraction("captured") > 0
-    for name, value in wanted.summary()["tags"]["captured"].items():
-        assert summary["tags"]["captured"][name] == pytest.approx(value, rel=1e-6)
+    assert_same_tags(summary, wanted.summary(), 1e-6)
     assert np.array_equal(got.tags, wanted.tags) and np.array_equal(got.count, wanted.count)
     for name in ("y", "y_last", "t_stop", "photons", "mean", "cov"):
         assert_close(getattr(got, name), getattr(wanted, name), 1e-7)

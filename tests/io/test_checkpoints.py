@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import gpucool as gc
-from support.files import interrupt_after, interrupt_when_done, posix_only, simulator, some_start_outside
+from support.files import interrupt_after, interrupt_when_done, posix_only, simulator
+from support.marks import as_first_stored, some_start_outside
 from support.setups import DATA, assert_close, assert_same_run, cloud, steps
 
 pytestmark = some_start_outside
@@ -115,6 +116,7 @@ def test_no_zeroed_page_gives_other_numbers(tmp_path, short_spells, rng):
     assert refused > 10
 
 
+@as_first_stored
 def test_format_2_still_opens_and_resumes(tmp_path):
     shutil.copytree(DATA / "formats" / "2", tmp_path, dirs_exist_ok=True)
     stored, setup = gc.load_result(tmp_path / "result.h5"), gc.load_setup(DATA / "formats" / "1" / "setup.toml")
@@ -124,6 +126,7 @@ def test_format_2_still_opens_and_resumes(tmp_path):
     assert stored.atoms == 40 and len(gc.load_setup(tmp_path / "survivors.toml").source) == stored.mask("running").sum()
 
 
+@as_first_stored
 def test_format_1_still_opens_and_resumes(tmp_path):
     shutil.copytree(DATA / "formats" / "1", tmp_path, dirs_exist_ok=True)
     stored = gc.load_result(tmp_path / "result.h5")

@@ -9,7 +9,8 @@ import pytest
 
 import gpucool as gc
 from gpucool.io import files, locks
-from support.files import interrupt_after, posix_only, simulator, some_start_outside
+from support.files import interrupt_after, posix_only, simulator
+from support.marks import some_start_outside
 from support.setups import assert_same_run, cloud, steps
 
 pytestmark = some_start_outside

@@ -15,7 +15,10 @@ import pytest
 import gpucool as gc
 from gpucool.simulation.running import spell
 from support.files import posix_only, simulator
+from support.marks import some_start_outside
 from support.setups import assert_same_run, cloud, mot, steps
+
+pytestmark = some_start_outside
 
 
 @pytest.mark.parametrize(
@@ -106,9 +109,6 @@ def test_a_full_disk_leaves_the_earlier_file_whole(call, tmp_path):
     path.write_text("earlier")
     script = f"""
 import resource, sys, gpucool
-from support.files import some_start_outside
-
-pytestmark = some_start_outside
 setup = gpucool.load_setup("yb-mot", {{"source.atoms": 300, "run.duration": "1 ms", "run.backend": "cpu"}})
 path = sys.argv[1]
 resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))

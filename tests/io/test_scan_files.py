@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import gpucool as gc
-from support.files import interrupt_when_done, some_start_outside
+from support.files import interrupt_when_done
+from support.marks import as_first_stored
 from support.setups import DATA
 
 SHORT = {"source.atoms": 30, "run.duration": "0.1 ms", "run.backend": "numpy"}
@@ -100,7 +101,7 @@ def test_a_table_of_your_own_is_never_replaced(tmp_path):
     assert path.read_text() == "a,b\n1,2\n"
 
 
-@some_start_outside
+@as_first_stored
 def test_a_released_table_still_resumes(tmp_path):
     stored = (DATA / "formats" / "2" / "scan.csv.partial").read_text()
     (tmp_path / "scan.csv.partial").write_text(stored)

@@ -6,7 +6,10 @@ import pytest
 
 import gpucool as gc
 from support.figures import close_figures  # noqa: F401
+from support.marks import some_start_outside
 from support.setups import cloud, empty, mot, steps
+
+pytestmark = some_start_outside
 
 
 def test_the_sheet_and_its_panels():

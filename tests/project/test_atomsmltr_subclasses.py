@@ -7,7 +7,10 @@ import gpucool as gc
 from gpucool.atoms.transitions import AtomicTransition
 from gpucool.simulation.simulator.deterministic import CustomSimulationBase
 from gpucool.simulation.simulator.simbase import SimRes
+from support.marks import some_start_outside
 from support.setups import assert_close, cloud, empty, molasses, mot, steps
+
+pytestmark = some_start_outside
 
 
 class StaticBeam(gc.LaserBeam):

@@ -2,12 +2,11 @@
 
 import pytest
 
-
 from . import figures, record
 from .runs import RUNS
 
 # A later release may warn of more. These do, and rightly.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(start outside the stop zone|turn dark on|arrived in the last fifth)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(start outside the stop zone|turn dark on|may be too low)")
 
 RELEASED = record.read("runs")
 EVERYWHERE = [name for name, (_, backends, _) in RUNS.items() if backends is None]

@@ -5,9 +5,12 @@ import pytest
 from scipy.constants import k as k_B
 
 import gpucool as gc
+from support.marks import some_start_outside
 from support.setups import assert_close, empty, steps
 from support.thermal import ATOM, FLUX_SPEEDS, N
 from support.zones import STATES
+
+pytestmark = some_start_outside
 
 
 def test_flux_through_two_stages(backend):

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import gpucool as gc
+from support.marks import some_start_outside
 from support.setups import assert_close, cloud, empty, mot, steps
+
+pytestmark = some_start_outside
 
 
 @pytest.mark.parametrize("npools", [0, 2])

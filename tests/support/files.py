@@ -8,7 +8,6 @@ import pytest
 import gpucool as gc
 from support.setups import mot
 
-some_start_outside = pytest.mark.filterwarnings("ignore:.*start outside the stop zone")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses signals and resource limits")
 
 

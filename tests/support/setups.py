@@ -80,3 +80,11 @@ def assert_same_run(a, b, names=("t", "y", "y_last", "t_stop", "photons", "count
     for name in names:
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name)
     assert np.array_equal(a.tags, b.tags)
+
+
+def assert_same_tags(got, wanted, tolerance):
+    """In two summaries. Temperatures are sums, which round otherwise in other blocks."""
+    assert got["tags"].keys() == wanted["tags"].keys()
+    for tag, figures in wanted["tags"].items():
+        for name, value in figures.items():
+            np.testing.assert_allclose(np.array(got["tags"][tag][name], float), np.array(value, float), tolerance)

@@ -12,7 +12,8 @@ from ...utils import memory
 from ...utils.errors import TooLargeError
 from .. import result_arrays
 from ..moments import BYTES_PER_TIME, Moments
-from ..result import Result, RunInfo, Totals
+from ..result import Result
+from ..run_info import RunInfo, Totals
 from ..temperatures import Powers
 from .block import Block, Report
 from .job import Job

@@ -3,8 +3,8 @@
 import collections
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
+from ..._signals import uninterrupted
 from ...utils.errors import TooLargeError
-from ...utils.signals import uninterrupted
 from .block import Block, Report
 from .collector import Collector
 from .progress import Reporter

@@ -65,7 +65,7 @@ def _checked_states(u0: Any) -> tuple[Array, int]:
     if np.isfinite(states).all():
         return states, 0
     absent = _is_absent(np, list(np.moveaxis(states, -1, 0)))
-    checks.finite("u0, but for atoms that are all NaN,", np.where(absent[..., None], 0.0, states))
+    checks.finite("u0", np.where(absent[..., None], 0.0, states))
     return states, int(absent.sum())
 
 

@@ -12,7 +12,8 @@ from gpucool_backends.base import Array, Key, is_device_array, to_host
 
 from .. import flux_bias
 from ..dynamics.kernels import TimeGrid
-from ..result import Result, RunInfo
+from ..result import Result
+from ..run_info import RunInfo
 from .cluster import Cluster
 from .collector import Collector
 from .dispatch import dispatch

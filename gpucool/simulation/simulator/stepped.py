@@ -25,7 +25,8 @@ from ..dynamics.model import Model
 from ..dynamics.rounding import obstacle_to_float32
 from ..dynamics.time_grid import TimeGrid, steps_taken
 from ..noise_history import Noise
-from ..result import Result, RunInfo
+from ..result import Result
+from ..run_info import RunInfo
 from ..running.cluster import Cluster
 from ..running.engine import Engine
 from ..running.request import Ensemble, Request

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import gpucool as gc
+from support.marks import in_bright_light
 from support.setups import MODELS, assert_close, cloud, plane_waves, steps
+
+pytestmark = in_bright_light
 
 
 def test_photons_are_counted(backend, dtype):
@@ -18,9 +21,9 @@ def test_a_strong_linear_beam_at_zero_field(backend):
     most = 1.0545718e-34 * gc.Ytterbium().trans["main"].k * gc.Ytterbium().trans["main"].Gamma / 2
     for model, wanted in zip(MODELS, (1, 2, 1, 1), strict=True):
         config = plane_waves([(0, 0, 1)], s0=1e7, detuning=0, saturation=model)
-        if model == "rate-equation":  # about z, this beam drives two levels, which take 2/3 of the atoms
-            wanted = 4 / 3
         assert gc.RK4(config, backend=backend).get_force(np.zeros(6))[2] / most == pytest.approx(wanted, rel=1e-5)
+    config += gc.MagneticOffset((0, 0, 1e-9))  # about z, this beam drives two levels, which take 2/3 of the atoms
+    assert gc.RK4(config, backend=backend).get_force(np.zeros(6))[2] / most == pytest.approx(4 / 3, rel=1e-5)
 
 
 def comb_and_its_beams(model):

@@ -6,11 +6,12 @@ from scipy.constants import hbar
 from scipy.spatial.transform import Rotation
 
 import gpucool as gc
+from support.marks import in_bright_light
 from support.setups import AXES, assert_close, cloud, molasses, mot, plane_waves, steps
 
 LINE, MASS = gc.Ytterbium().trans["main"], gc.Ytterbium().mass
 FIELD = 1e-9 * np.ones(3)  # an axis, and no shift
-pytestmark = pytest.mark.filterwarnings("ignore:the atoms were last cooled in bright light")
+pytestmark = in_bright_light
 
 
 def jump_process(pumps, directions, duration, atoms, rng):

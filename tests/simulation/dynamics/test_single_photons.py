@@ -6,7 +6,10 @@ from scipy import stats
 from scipy.constants import hbar
 
 import gpucool as gc
+from support.marks import in_bright_light
 from support.setups import assert_close, cloud, mot, plane_waves
+
+pytestmark = in_bright_light
 
 
 def narrow(directions, s0=1.0, **options):

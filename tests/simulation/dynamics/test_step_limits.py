@@ -12,6 +12,13 @@ from support.setups import empty, molasses, plane_waves, steps
 from support.thermal import ATOM
 
 
+class OwnLimits(gc.Limits):
+    """A user's own zone is tested at the ends of steps only."""
+
+    def _inside(self, xp, p, r):
+        return super()._inside(xp, p, r)
+
+
 def steep_field():
     config = plane_waves([(0, 0, -1)], s0=1e-3)
     return config + gc.MagneticGradient((0, 0, 0), 10, (0, 0, 1), (0, 0, 1))
@@ -34,7 +41,7 @@ def falling():
         (steep_field(), 300, 1e-5, "Zeeman shift sweeps"),
         (falling(), 0, 1e-3, "Doppler-shift atoms through"),
         (thin_beam(), 300, 1e-6, "cross beam 'thin'"),
-        (empty(~gc.Limits(0.1, 0.1001, 2, tag="foil")), 300, 1e-6, "cross zone 'foil'"),
+        (empty(~OwnLimits(0.1, 0.1001, 2, tag="foil")), 300, 1e-6, "cross zone 'foil'"),
         (empty(gc.MagneticOffset((gc.Modulation(0, 1, 1e6), 0, 0))), 0, 1e-6, "modulation"),
         (gc.load_setup("rb-dipole-trap").config, 0, 1e-3, "oscillate"),
     ],

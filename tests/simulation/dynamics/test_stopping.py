@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpucool as gc
-from support.files import some_start_outside
+from support.marks import some_start_outside
 from support.setups import assert_close, empty, steps
 from support.zones import SHAPES, STATES
 

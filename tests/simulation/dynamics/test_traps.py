@@ -34,11 +34,15 @@ def test_dipole_forces_are_the_gradient_of_the_intensity(backend, dtype):
 
 def test_magnetic_forces_are_the_gradient_of_the_fields_size(backend, dtype, rng):
     axis = np.array([-5e-3, -1e-3, 1.3e-3, 5e-3])
+    # Linear along each axis, so that the trap's spline is the field itself.
+    line = np.stack([np.ones(4), 200 * axis])
     config = empty(
         gc.rotate(gc.MagneticQuadrupole2D(slope=0.5), (1, 1, 0), 0.4),
-        gc.InterpMag3D3D((axis,) * 3, 1e-3 * rng.normal(size=(4, 4, 4, 3))),
+        gc.InterpMag3D3D(
+            (axis,) * 3, np.einsum("ai,bj,ck,abcd->ijkd", line, line, line, 1e-3 * rng.normal(size=(2, 2, 2, 3)))
+        ),
         gc.MagneticFunction(lambda xp, x, y, z, t: (0, 1e-4, 30 * z**2)),
-        gc.InterpMagRZ(([0, 7e-3], axis), 1e-3 * rng.normal(size=(2, 4, 2)) * [[[0, 1]], [[1, 1]]]),
+        gc.InterpMagRZ(([0, 7e-3], axis), line.T @ (1e-3 * rng.normal(size=(2, 2, 2))) * [[[0, 1]], [[1, 1]]]),
     )
     config.add_magnetic_trap(-0.5)
     wanted = numerical_force(lambda r: -0.5 * MU_B * config.getBnorm(r), cloud(50)[:, :3])

@@ -6,8 +6,8 @@ import pytest
 import gpucool as gc
 from conftest import REAL_GPU, make_backend
 from gpucool_backends import select
-from support.files import some_start_outside
 from support.gpu import transfers
+from support.marks import some_start_outside
 from support.setups import assert_close, cloud, mot, steps
 
 pytestmark = some_start_outside

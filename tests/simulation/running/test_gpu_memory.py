@@ -7,8 +7,10 @@ import pytest
 import gpucool as gc
 from gpucool.simulation.running import spell, workers
 from support.gpu import elements, run_dry
-from support.setups import assert_close, assert_same_run, mot, steps
+from support.marks import cut_short, some_start_outside
+from support.setups import assert_close, assert_same_run, assert_same_tags, mot, steps
 
+pytestmark = [some_start_outside, cut_short]
 MIB = 1 << 20
 PER_ATOM = ["y", "y_last", "t_stop", "photons", "count"]
 
@@ -22,11 +24,12 @@ def run(backend="cuda", **options):
 def assert_same_atoms(got, wanted):
     assert_same_run(got, wanted, PER_ATOM)
     assert_close(got.cov, wanted.cov, 1e-13)
-    assert got.summary()["tags"] == wanted.summary()["tags"] and 0.1 < wanted.fraction("lost") < 0.9
+    assert_same_tags(got.summary(), wanted.summary(), 1e-12)
+    assert 0.1 < wanted.fraction("lost") < 0.9
 
 
 def block_sizes(gpu):
-    return [elements(x) for x in gpu.events("launch", "tally")]
+    return [elements(x) for x in gpu.events("launch", "tally")[::2]]  # twice for each block
 
 
 @pytest.mark.parametrize("example", ["yb-mot", "sr-oven"])

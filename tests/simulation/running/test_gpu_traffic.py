@@ -11,7 +11,10 @@ from gpucool.io.setups.setup import example_names
 from gpucool.simulation.running import collector, spell
 from gpucool.simulation.running.job import Job
 from support.gpu import steps_launched, transfers
+from support.marks import cut_short, some_start_outside
 from support.setups import assert_close, cloud, mot, steps
+
+pytestmark = [some_start_outside, cut_short]
 
 
 def modules_used(gpu):

@@ -5,7 +5,10 @@ import numpy as np
 import gpucool as gc
 from gpucool.simulation.running import spell, workers
 from gpucool.simulation.running.job import Job
+from support.marks import some_start_outside
 from support.setups import assert_close, assert_same_run, cloud, molasses, mot, steps
+
+pytestmark = some_start_outside
 
 
 def noisy_run(backend, dtype="float64", seed=7, threads=None, **options):

@@ -14,7 +14,10 @@ from distributed import Client, LocalCluster
 import gpucool as gc
 from gpucool.simulation.running import cluster, remote
 from gpucool.simulation.running.job import Job
+from support.marks import some_start_outside
 from support.setups import DETUNINGS, SMALL, assert_same_run, cloud, mot, steps
+
+pytestmark = some_start_outside
 
 PER_ATOM = ["y", "y_last", "t_stop", "photons", "count"]
 
@@ -121,7 +124,7 @@ def test_an_unreachable_scheduler(cli, monkeypatch):
 def test_a_cluster_whose_workers_are_all_gone_says_so_and_waits(monkeypatch):
     monkeypatch.setattr(cluster, "DESERTED_SECONDS", 1)
     monkeypatch.setattr(Job, "block_size", lambda *args: 10)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, **options) as workers, Client(workers) as lonely:
         said, u0, t = [], cloud(400) / 10, steps(3, 1e-5)
