@@ -1,6 +1,7 @@
 """Tells whether a user's own code is still that of an earlier run. A setup file cannot hold it."""
 
 import contextlib
+import dis
 import functools
 import hashlib
 import json
@@ -58,17 +59,61 @@ def _instructions(code: types.CodeType) -> Any:
     return code.co_code, code.co_names, constants
 
 
-def bytecode_of(things: list[Any]) -> str:
-    """That of functions, and of the methods and functions that objects hold."""
+def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    yield from (inner for x in code.co_consts if isinstance(x, types.CodeType) for inner in _nested(x))
 
-    def functions(thing: Any) -> Iterator[Any]:
+
+def _names(function: types.FunctionType, *operations: str) -> set[str]:
+    return {
+        x.argval for code in _nested(function.__code__) for x in dis.get_instructions(code) if x.opname in operations
+    }
+
+
+def _outer_values(function: types.FunctionType) -> dict[str, Any]:
+    """What it reads from its defaults, its closure and its module."""
+    found = {name: function.__globals__.get(name) for name in sorted(_names(function, "LOAD_GLOBAL"))}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # an empty cell
+            found[name] = cell.cell_contents
+    return found | {"*": function.__defaults__} | (function.__kwdefaults__ or {})
+
+
+def _constant(value: Any) -> Any:
+    """None for anything but numbers, text, arrays and tuples: lists and objects often only collect things."""
+    if isinstance(value, tuple):
+        return [_constant(x) for x in value]
+    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    return repr(value) if type(value) in (int, float, complex, bool, str) else None
+
+
+def bytecode_of(things: list[Any]) -> str:
+    """That of functions and of objects' methods, with the constants and the functions of their module that they use."""
+    found: dict[types.FunctionType, dict[str, Any]] = {}
+    bound = []
+
+    def add(held: Any) -> None:
+        if isinstance(held, functools.partial):
+            bound.append(_constant((held.args, tuple(sorted(held.keywords.items())))))
+            held = held.func
+        function = getattr(held, "__func__", held)
+        if isinstance(function, types.FunctionType) and not is_builtin(function) and function not in found:
+            found[function] = _outer_values(function)
+            for value in found[function].values():
+                if isinstance(value, types.FunctionType) and value.__globals__ is function.__globals__:
+                    add(value)
+
+    for thing in things:
         owners = [thing, *[cls for cls in type(thing).__mro__ if not is_builtin(cls)]]
         for held in (thing, *[x for owner in owners for x in getattr(owner, "__dict__", {}).values()]):
-            function = getattr(held, "__func__", held)
-            if isinstance(function, types.FunctionType) and not is_builtin(function):
-                yield _instructions(function.__code__)
-
-    return hashlib.sha256(marshal.dumps([list(functions(x)) for x in things], 2)).hexdigest()
+            add(held)
+    counters = {name for function in found for name in _names(function, "STORE_GLOBAL", "STORE_DEREF")}
+    parts = [
+        (_instructions(function.__code__), [_constant(x) for name, x in values.items() if name not in counters])
+        for function, values in found.items()
+    ]
+    return hashlib.sha256(marshal.dumps([parts, bound], 2)).hexdigest()
 
 
 def _traced(trace: Callable[[], Traced], t: np.ndarray) -> str | None:
@@ -149,5 +194,5 @@ class Fingerprint(NamedTuple):
             if self.traced != earlier.traced:
                 return "its code has other formulas or numbers"
             if None in self.traced and self.bytecode != earlier.bytecode:
-                return "its code has been edited"
+                return "its code, or a number that it reads, has been edited"
         return None

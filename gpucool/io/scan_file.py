@@ -188,7 +188,7 @@ class ScanFile(Rows):
                 self.done[point] = dict(zip(names, map(_number, cells[keys:-1]), strict=True))
         wrong = len(self._stored) - len(self.done)
         if wrong and not self.done:
-            raise self._refusal("its rows are from another setup, seed or range, or were edited")
+            raise self._refusal("its rows are from another setup, seed, range or measure, or were edited")
         if self._earlier == self.path and (wrong or len(self.done) < len(self._points)):
             raise self._refusal(
                 f"it has {len(self.done):,} of this scan's {len(self._points):,} rows, and {wrong:,} others"

@@ -52,28 +52,30 @@ class _Goal(NamedTuple):
     target: np.ndarray
     radius: float  # within which an atom is captured
     reach: float  # beyond which it is gone
+    slowest: float  # speed that is worth waiting for
 
 
-def _captured(simulator: RK4, u0: np.ndarray, t: np.ndarray, speeds: np.ndarray, goal: _Goal) -> np.ndarray:
-    """Which atoms (directions, speeds) are captured. The run goes on while the answer hangs on undecided ones."""
+def _captured(simulator: RK4, u0: np.ndarray, t: np.ndarray, speeds: np.ndarray, goal: _Goal) -> tuple[np.ndarray, str]:
+    """Which atoms (directions, speeds) are captured, and any doubt. The run goes on while there is one."""
     states, duration = u0.copy(), t[-1]
     captured, followed = np.zeros(speeds.shape, bool), np.ones(speeds.shape, bool)
     for span in range(_MOST_SPANS):
         result = simulator.integrate(states[followed], t + span * duration, save="last", progress=False)
         states[followed], followed[followed] = result.y_last, ~result.stopped
         away, speed = (np.linalg.norm(x, axis=-1) for x in (states[..., :3] - goal.target, states[..., 3:]))
-        captured |= followed & (away < goal.radius) & (speed * duration < goal.radius)
+        elapsed = (span + 1) * duration
+        captured |= followed & (away < goal.radius) & (speed * elapsed < goal.radius)
         best = np.where(captured, speeds, speeds[:, :1]).max(axis=1, keepdims=True)
-        followed &= (away < goal.reach) & (speeds > _MATTERS * best)
-        if not (speed[followed] * duration > 0.01 * goal.radius).any():
+        followed &= (away < goal.reach) & (speeds > _MATTERS * np.maximum(best, goal.slowest))
+        if not (speed[followed] * elapsed > 0.01 * goal.radius).any():
             break
-    if followed.any():
-        warn(
-            f"atoms of up to {speeds[followed].max():.3g} m/s are neither captured nor gone after "
-            f"{(span + 1) * duration:g} s, and count as lost: they are up to {away[followed].max():.2g} m from the "
-            "target. Give a longer duration, a larger radius or another target"
-        )
-    return captured
+    if not followed.any():
+        return captured, ""
+    return captured, (
+        f"atoms of up to {speeds[followed].max():.3g} m/s are neither captured nor gone after {elapsed:g} s, and count "
+        f"as lost: they are up to {away[followed].max():.2g} m from the target. Give a longer duration, a larger "
+        "radius or another target"
+    )
 
 
 def capture_velocity(
@@ -131,15 +133,19 @@ def capture_velocity(
     low, width = np.zeros((len(units), 1)), max_speed / _SPEEDS
     step = step or simulator.safe_step(states(low + width * np.arange(1, _SPEEDS + 1)), duration)
     t = np.linspace(0, duration, math.ceil(duration / checks.number("step", step, "s", "positive")) + 1)
+    goal, doubt = _Goal(target, radius, distance, slowest=width), ""
     for attempt in range(3):
         speeds = low + width * np.arange(1, _SPEEDS + 1)
         if tag is None:
-            captured = _captured(simulator, states(speeds), t, speeds, _Goal(target, radius, distance))
+            captured, latest = _captured(simulator, states(speeds), t, speeds, goal)
+            doubt = doubt or latest
         else:
             captured = simulator.integrate(states(speeds), t, save="last", progress=False).mask(tag)
         if attempt == 0 and captured[:, -1].any():
             raise InputError(f"max_speed must be above the capture velocity; got {max_speed:g} m/s, which is captured")
         low, width = np.where(captured, speeds, low).max(axis=1, keepdims=True, initial=0), width / _SPEEDS
+    if doubt:
+        warn(doubt)
     if tag is None and not low.any():
         centre = linearize(config)
         if centre.in_balance and np.linalg.norm(centre.position - target) > radius:

@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 
 import gpucool as gc
+from gpucool.environment.fields.interpolated import InterpolatedField
+from gpucool.physics.recoil import NO_COVARIANCE
+from gpucool.simulation.dynamics.light.illumination import Illumination
 from support.files import interrupt_after, interrupt_when_done, posix_only, simulator
 from support.marks import as_first_stored, some_start_outside
 from support.setups import DATA, assert_close, assert_same_run, cloud, steps
@@ -120,14 +123,18 @@ def test_no_zeroed_page_gives_other_numbers(tmp_path, short_spells, rng):
 def test_format_2_still_opens_and_resumes(tmp_path):
     shutil.copytree(DATA / "formats" / "2", tmp_path, dirs_exist_ok=True)
     stored, setup = gc.load_result(tmp_path / "result.h5"), gc.load_setup(DATA / "formats" / "1" / "setup.toml")
-    for again in (setup.run(out=tmp_path / "unfinished.h5", resume=True), gc.load_setup(tmp_path / "result.h5").run()):
+    resumed = setup.run(out=tmp_path / "unfinished.h5", resume=True)
+    for again in (resumed, gc.load_setup(tmp_path / "result.h5").run(backend="numpy")):
         for name in ("t", "y", "y_last", "t_stop", "photons", "count", "temperature"):
             assert_close(getattr(again, name), getattr(stored, name), 1e-7)
-    assert stored.atoms == 40 and len(gc.load_setup(tmp_path / "survivors.toml").source) == stored.mask("running").sum()
+    assert stored.atoms == 40 and len(gc.load_setup(tmp_path / "survivors.toml").source) == len(stored.survivors())
 
 
 @as_first_stored
-def test_format_1_still_opens_and_resumes(tmp_path):
+def test_format_1_still_opens_and_resumes(tmp_path, monkeypatch):
+    # Its numbers have two faults, which are put back so that all else can be held to them.
+    monkeypatch.setattr(Illumination, "exchange", lambda self: NO_COVARIANCE)
+    monkeypatch.setattr(InterpolatedField, "_smoothed", lambda self: self)
     shutil.copytree(DATA / "formats" / "1", tmp_path, dirs_exist_ok=True)
     stored = gc.load_result(tmp_path / "result.h5")
     assert (stored.atoms, stored.seed, stored.y.shape) == (40, 7, (3, 6, 3)) and 0 < stored.flux("lost").value < 1e9

@@ -62,9 +62,27 @@ def test_another_scans_rows_are_refused(tmp_path, change, finished):
     path = tmp_path / "scan.csv"
     kept = (scan(path, seed=1) and path) if finished else interrupted(path, seed=1)
     before = kept.read_bytes()
-    with pytest.raises(gc.InputError, match="cannot resume .*another setup, seed or range"):
+    with pytest.raises(gc.InputError, match="cannot resume .*another setup, seed, range"):
         scan(path, resume=True, **{"seed": 1} | change)
     assert kept.read_bytes() == before
+
+
+def test_a_changed_constant_of_measure_is_refused_and_a_counter_is_not(tmp_path):
+    def inside(result):
+        nonlocal calls
+        calls += 1
+        return np.mean(abs(result.y_last[:, 0]) < radius)
+
+    def measure(result):
+        return {"inside": inside(result)}
+
+    path, radius, calls = tmp_path / "scan.csv", 1e-3, 0
+    interrupted(path, measure=measure)
+    radius = 2e-3
+    with pytest.raises(gc.InputError, match="another setup, seed, range or measure"):
+        scan(path, measure=measure, resume=True)
+    radius = 1e-3
+    assert scan(path, measure=measure, resume=True)["inside"].size == calls == 6
 
 
 def test_a_line_cut_short_is_run_again_and_a_damaged_one_only_when_asked(tmp_path):

@@ -20,7 +20,7 @@ extern "C" __global__ void __launch_bounds__(${threads}) advance(
     if (i >= n || words[i] != 0) return;
 
     ${load}
-    real* record = records + i;
+    [[maybe_unused]] real* record = records + i;
 
 #pragma unroll 1
     for (int index = first; index < last; ++index) {

@@ -40,6 +40,6 @@ def step_source(program: Program) -> str:
         clock_width=program.clock_width,
         load=indented([f"{TYPES[x.dtype]} {emitter.value(x)} = {_place(x)};" for x in loaded], 1),
         step=indented(emitter.lines, 2),
-        record=indented(recording or ["(void)record;"], 3),
+        record=indented(recording, 3),
         store=indented([f"{_place(x)} = {emitter.value(x)};" for x in changed], 1),
     )

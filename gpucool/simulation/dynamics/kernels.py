@@ -70,6 +70,8 @@ class Dynamics:
         model, asked = self.model, TimeGrid(t, np.zeros(0, int))
         if self.method.is_noisy and any(line.exchanges for line in model.lines):
             return "noise under shared saturation"
+        if any(getattr(field, "_spline", None) for field in model.trapping_fields):
+            return "magnetic trap in a map"
         if len(steps_taken(model, self.method._replace(counted=()), asked).t) > len(t):
             return "handling of pulses"
         return "test for thin walls" if any(model.walls) else None

@@ -25,6 +25,7 @@ from .workers import Workers
 
 CONNECT_SECONDS = 5
 DESERTED_SECONDS = 5
+STALLED_SECONDS = 10
 _LARGE_BLOCK = 8_000_000  # bytes; what is in a task itself passes through Dask's scheduler
 _MOST_LOSSES = 10  # of one block
 
@@ -72,24 +73,38 @@ class _DaskWorkers(Workers):
     def __init__(self, cluster: "Cluster", parcel: Parcel) -> None:
         self.cluster, self.parcel, self.window = cluster, parcel, cluster.window
         self._losses: collections.Counter[int] = collections.Counter()
+        self._last_news, self._addresses = time.monotonic(), cluster.addresses()
 
     def submit(self, block: Block) -> "Future[Report]":
         cluster, block = self.cluster, block.on_host()
+        if self.parcel.large or block.nbytes > _LARGE_BLOCK:
+            self._addresses |= cluster.addresses()
         parts = self.parcel.small | {name: cluster.broadcast(part) for name, part in self.parcel.large.items()}
         sent = cluster.send_to_one(block) if block.nbytes > _LARGE_BLOCK else block
         return cluster.executor.submit(remote.work, self.parcel.name, parts, sent)
 
     def outcome(self, future: "Future[Report]", block: Block) -> Report | None:
+        self._last_news = time.monotonic()
         try:
             return future.result()
-        except CancelledError:
+        except (CancelledError, TypeError) as error:
+            # Dask mistakes a result for an exception if its worker dies just after handing it over.
+            is_lost = isinstance(error, CancelledError) or f"non-iterable {Report.__name__}" in str(error)
             self._losses[block.start] += 1
-            if self._losses[block.start] > _MOST_LOSSES:
+            if not is_lost or self._losses[block.start] > _MOST_LOSSES:
                 raise
             return None
 
-    def while_waiting(self) -> None:
+    def has_stalled(self) -> bool:
+        """A task that was sent just as its data died with a worker may never end, nor fail."""
         self.cluster.say_if_deserted()
+        if time.monotonic() - self._last_news < STALLED_SECONDS:
+            return False
+        self._last_news, before, self._addresses = time.monotonic(), self._addresses, self.cluster.addresses()
+        if before <= self._addresses:
+            return False
+        self.cluster.forget_what_was_sent()
+        return True
 
 
 class Cluster:
@@ -122,11 +137,20 @@ class Cluster:
         """How many tasks keep every worker busy. A Dask cluster may yet grow."""
         return 2 * (max(self.size, 8) if self._client else self.size)
 
+    def addresses(self) -> set[str]:
+        """Those of a Dask cluster's workers."""
+        assert self._client
+        return set(self._client.nthreads())
+
+    def forget_what_was_sent(self) -> None:
+        with self._sending:
+            self._sent.clear()
+
     def say_if_deserted(self) -> None:
         """Workers may yet come, from a queue or a restart, so the run waits for them."""
         if not self._client or time.monotonic() - self._last_seen < 1:
             return
-        if self._client.nthreads():
+        if self.addresses():
             self._last_seen, self._said_deserted = time.monotonic(), False
         elif time.monotonic() - self._last_seen > DESERTED_SECONDS and not self._said_deserted:
             self._said_deserted = True
@@ -156,7 +180,7 @@ class Cluster:
 
     def _scatter(self, thing: Any, to_all: bool, attempts: int = _MOST_LOSSES) -> Any:
         assert self._client
-        while not (addresses := sorted(self._client.nthreads())):
+        while not (addresses := sorted(self.addresses())):
             self.say_if_deserted()
             time.sleep(0.25)
         chosen = None if to_all else [addresses[next(self._turns) % len(addresses)]]

@@ -30,10 +30,16 @@ class _Dispatcher:
         while len(self.under_way) < self.workers.window and (block := self._next_block()):
             self.under_way[self.workers.submit(block)] = block
 
+    def cancel(self) -> None:
+        for future in self.under_way:
+            future.cancel()
+        self.under_way.clear()
+
     def collect(self) -> None:
         done, _ = wait(self.under_way, timeout=0.25, return_when=FIRST_COMPLETED)
-        if not done:
-            self.workers.while_waiting()
+        if not done and self.workers.has_stalled():
+            self.ready.extendleft(reversed(self.under_way.values()))
+            self.cancel()
         blocks = [self.under_way.pop(future) for future in done]
         reports = list(map(self.workers.outcome, done, blocks))
         with uninterrupted():  # so that a checkpoint never sees half of a report
@@ -62,5 +68,4 @@ def dispatch(collector: Collector, workers: Workers, progress: Reporter) -> None
             collector.checkpoint(urgent=True)
         raise
     finally:
-        for future in dispatcher.under_way:
-            future.cancel()
+        dispatcher.cancel()

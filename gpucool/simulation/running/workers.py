@@ -29,8 +29,9 @@ class Workers(ABC):
         """The report of a future that is done; None if its block is to be submitted again."""
         return future.result()
 
-    def while_waiting(self) -> None:  # noqa: B027
-        """Called a few times a second while no report comes."""
+    def has_stalled(self) -> bool:
+        """Asked a few times a second while no report comes. If so, all that is under way is submitted again."""
+        return False
 
 
 class _Inline(Workers):

@@ -6,6 +6,8 @@ from scipy import stats
 from scipy.constants import hbar
 
 import gpucool as gc
+from gpucool.physics.recoil import NO_COVARIANCE
+from gpucool.simulation.dynamics.light.illumination import Illumination
 from support.marks import in_bright_light
 from support.setups import assert_close, cloud, mot, plane_waves
 
@@ -17,7 +19,9 @@ def narrow(directions, s0=1.0, **options):
 
 
 @pytest.mark.parametrize("model", ["per-beam", "rate-equation"])
-def test_one_photon_at_a_time(backend, dtype, model):
+def test_one_photon_at_a_time(backend, dtype, model, monkeypatch):
+    """Without the photons that only pass from beam to beam, which have a test of their own."""
+    monkeypatch.setattr(Illumination, "exchange", lambda self: NO_COVARIANCE)
     config, n, dt = narrow([(0, 0, 1), (0.6, 0, -0.8), (0.6, 0, -0.8)], saturation=model), 30_000, 1e-6
     line = config.atom.trans["intercombination"]
     result = gc.PhotonByPhoton(config, backend=backend, dtype=dtype, seed=1).integrate(np.zeros((n, 6)), [0, dt])

@@ -41,7 +41,8 @@ def test_a_million_atoms_stream_from_a_card_with_300_mib(gpu, example, dtype, tm
     run_dry(gpu)
     monkeypatch.setattr("gpucool.simulation.running.collector.Collector.halve", lambda *args: pytest.fail("it ran out"))
     result = setup.run(backend="cuda", dtype=dtype, out=tmp_path / "run.h5")
-    assert result.atoms == sum(block_sizes(gpu)) == 10**6 and max(block_sizes(gpu)) >= 2**16
+    blocks = [elements(x) for x in gpu.events("launch", "draw")]
+    assert result.atoms == sum(blocks) == 10**6 and max(blocks) >= 2**16
     assert result.y.shape == (100, 6, 101)
 
 

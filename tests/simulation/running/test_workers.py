@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import socket
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -94,6 +94,7 @@ def test_a_large_map_reaches_each_worker_of_a_pool_only_a_few_times(monkeypatch)
     assert len(with_map) > 60 and 1 <= sum(with_map) <= 12
 
 
+@pytest.mark.filterwarnings("ignore:the Dask cluster has had no workers")
 def test_dask_gets_no_large_graph_and_what_all_workers_lose_is_sent_again(client, monkeypatch):
     monkeypatch.setattr(Job, "block_size", lambda *args: 250_000)  # 12 MB of states, as for a GPU
     u0, t, restarted = cloud(750_000), steps(2, 1e-5), []
@@ -110,6 +111,23 @@ def test_dask_gets_no_large_graph_and_what_all_workers_lose_is_sent_again(client
         result = with_a_large_map().integrate(u0, t, save="last", executor=client, progress=lose_everything)
     assert restarted[0] < 1
     assert_same_run(result, with_a_large_map().integrate(u0, t, save="last"))
+
+
+def test_tasks_that_vanish_with_a_worker_are_sent_again(client, monkeypatch):
+    monkeypatch.setattr(cluster, "STALLED_SECONDS", 0.5)
+    submit, vanished = cluster._DaskWorkers.submit, []
+
+    def lose_the_first(self, block):
+        if vanished:
+            return submit(self, block)
+        self._addresses.add("a worker that has gone")
+        vanished.append(Future())
+        return vanished[0]
+
+    monkeypatch.setattr(cluster._DaskWorkers, "submit", lose_the_first)
+    u0, t = cloud(500), steps(3, 1e-5)
+    assert_same_run(simulator().integrate(u0, t, executor=client), simulator().integrate(u0, t), PER_ATOM)
+    assert vanished[0].cancelled()
 
 
 def test_an_unreachable_scheduler(cli, monkeypatch):
