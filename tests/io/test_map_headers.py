@@ -215,7 +215,9 @@ def test_scans_that_share_their_positions_and_start_apart(tmp_path):
 )
 @pytest.mark.parametrize("columns", [None, [0, 1]])
 def test_a_direction_or_scale_that_is_not_understood_is_asked(tmp_path, name, columns):
-    with pytest.raises(gc.InputError, match="cannot tell the direction or the scale.*field_direction="):
+    with pytest.raises(
+        gc.InputError, match="cannot tell the direction.*field_direction=|the scale or the sign.*scale="
+    ):
         read(tmp_path, f"z\t{name}\n" + LINE.format("\t"), columns=columns, **UNITS)
 
 

@@ -110,10 +110,10 @@ def _order(lengths: dict[str, int], shape: tuple[int, ...], given: Any, kind: st
             )
         return order
     distinct = {tuple(role for role in x if lengths[role] > 1) for x in fitting}
-    if len(distinct) > 1 and not (kind == formats.NPZ and fitting[0] == tuple(lengths)):
+    if len(distinct) > 1:
         choices = " or ".join(f'axis_order="{"".join(x)}"' for x in fitting[:3])
         doubt = f"axes of equal length leave open how the field's array {shape} is indexed"
-        if kind != formats.HDF5 or fitting[0] != tuple(lengths):
+        if kind not in (formats.HDF5, formats.NPZ) or fitting[0] != tuple(lengths):
             raise InputError(f"{doubt}; say {choices}. meshgrid puts y first, and ndgrid x")
         warn(f"{source}: {doubt}. It is taken as [{', '.join(fitting[0])}]; say {choices}")
     return fitting[0]

@@ -54,9 +54,21 @@ def _decimal_mark(text: str) -> str | None:
     return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
 
 
+def _beside(columns: Sequence[Sequence[str]], whole: str) -> list[str]:
+    """A number like 1.234 from each column that also has such whole numbers, and none that proves its mark."""
+    return [
+        next(filter(EITHER.fullmatch, column))
+        for column in columns
+        if any(map(EITHER.fullmatch, column))
+        and any(map(re.compile(whole).fullmatch, column))
+        and not any(map(_decimal_mark, column))
+    ]
+
+
 class Notation(NamedTuple):
     decimal: str
     grouped: bool  # whether the other mark is known to group thousands
+    assumed: str | None = None  # a number whose mark is taken as the decimal one, with no proof
 
     @staticmethod
     def of(columns: Sequence[Sequence[str]], delimiter: str | None, decimal: str | None) -> "Notation":
@@ -64,29 +76,25 @@ class Notation(NamedTuple):
         if decimal is not None:
             return Notation(checks.choice("decimal mark", decimal, (".", ",")), True)
         numbers = [x for column in columns for x in column]
-        if not any("," in x or x.count(".") > 1 for x in numbers) and delimiter != ";":
+        has_marks = any("," in x or x.count(".") > 1 for x in numbers) or delimiter == ";"
+        if not has_marks and any(map(_decimal_mark, numbers)):
             return Notation(".", False)
         proofs = [mark for x in numbers if (mark := _decimal_mark(x))]
-        doubtful = [x for x in numbers if EITHER.fullmatch(x)]
-        # Grouped whole numbers pass from 999 to 1,000 in one column.
-        passing = [
-            next(filter(EITHER.fullmatch, column))
-            for column in columns
-            if any(map(EITHER.fullmatch, column))
-            and any(re.fullmatch(r"[+-]?[1-9]\d\d", x) for x in column)
-            and not any(map(_decimal_mark, column))
-        ]
         if proofs:
             mark = max(".,", key=proofs.count)
+            passing = _beside(columns, r"[+-]?[1-9]\d\d")  # grouped whole numbers pass from 999 to 1,000
             grouped = any(len(re.findall(r"[.,]", x)) > 1 for x in numbers) or any(mark not in x for x in passing)
             return Notation(mark, grouped)
+        doubtful = [x for x in numbers if EITHER.fullmatch(x)]
         commas = [x for x in doubtful if "," in x]
-        if unsettled := passing or (commas if delimiter != ";" else []):
+        if unsettled := _beside(columns, r"[+-]?[1-9]\d{0,2}") or (commas if delimiter != ";" else []):
             raise InputError(
                 f"the {'comma' if ',' in unsettled[0] else 'point'} in {unsettled[0]!r} may be a decimal mark or may "
                 'group thousands; say which the decimal mark is, with decimal="," or decimal="."'
             )
-        return Notation("," if 2 * len(commas) > len(doubtful) else ".", False)
+        # Semicolons are used with either mark, so they settle nothing.
+        assumed = doubtful[0] if doubtful and delimiter == ";" else None
+        return Notation("," if 2 * len(commas) > len(doubtful) else ".", False, assumed)
 
     def value(self, text: str) -> float | None:
         """None if the number is not written in this way."""

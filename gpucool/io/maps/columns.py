@@ -14,6 +14,11 @@ _ROLES = {role.lower(): role for role in COORDINATES + COMPONENTS}
 _BY_COUNT = {2: ("s", "B"), 6: ("x", "y", "z", "Bx", "By", "Bz")}
 _CARTESIAN, _CYLINDRICAL = {"Bx", "By", "Bz"}, {"Br", "Bphi", "Bz"}
 _OPTION = 'pick them with columns=, as in ["z", "Bz"] or {"r": 0, "z": 1, "Br": 2, "Bz": 3}'
+_FACTOR = (
+    "To take its numbers as they stand, name the columns with a dict in columns=, and give the field's factor with "
+    "scale=, as in scale=1e-4 or scale=-1. A factor of a position, or of one component among several, has to be worked "
+    "into the file"
+)
 _MOST_LISTED = 30
 
 
@@ -88,6 +93,7 @@ class Columns:
             place, value = indices
             if named.get(place) in COMPONENTS and named.get(value) in COORDINATES:
                 place, value = value, place
+            self._refuse_other_scan(place, value)
             return self._line(place, value, picked=True)
         by_name = {role: i for i, role in named.items()}
         if len(by_name) == len(indices) and (len(indices) != 6 or "r" in by_name):
@@ -95,6 +101,7 @@ class Columns:
             return by_name
         if len(indices) != 6:
             raise InputError(f"cannot tell what the {len(indices)} columns {checks.show(wanted)} are; {_OPTION}")
+        self._refuse_factors(indices)
         by_place = dict(zip(_BY_COUNT[6], indices, strict=True))
         for role, i in by_place.items():
             if named.get(i, role) not in (role, "s", "B"):
@@ -116,13 +123,35 @@ class Columns:
             named |= {i: along[role] for i, role in named.items() if role in along and self._said(i).axis}
         return named
 
+    def _refuse_factors(self, indices: Collection[int]) -> None:
+        for i in indices:
+            if (said := self._said(i)).rescaled:
+                raise InputError(
+                    f"cannot tell what {checks.show(said.doubt)} means for the scale or the sign of the column "
+                    f"{self._shown(i)}. {_FACTOR}"
+                )
+
+    def _refuse_other_scan(self, place: int, value: int) -> None:
+        """Of scans side by side, each has its positions to the left of its field."""
+        own, after_field = self._said(place).role, False
+        for i in (x for x in self.numeric if place < x < value):
+            role = self._said(i).role
+            if after_field and own in COORDINATES and role in COORDINATES and (role == own or "s" in (role, own)):
+                raise self._question(
+                    f"cannot tell whether {self._shown(value)} was measured at column {place} or at column {i}, as "
+                    "scans seem to stand side by side; a dict in columns= settles it"
+                )
+            after_field |= role in COMPONENTS
+
     def _refuse_doubts(self, indices: Collection[int]) -> None:
+        self._refuse_factors(indices)
         for i in indices:
             if doubt := self._said(i).doubt:
                 raise self._question(f"cannot tell what {checks.show(doubt)} means in the column {self._shown(i)}")
 
     def _line(self, place: int, value: int, picked: bool) -> dict[str, int]:
         """One position and one component, once it is clear which way each points."""
+        self._refuse_factors((place, value))
         path, field = self._said(place), self._said(value)
         coordinate = path.axis if path.axis in AXES else "s"
         component = f"B{field.axis}" if field.axis in AXES else "B"
@@ -137,7 +166,7 @@ class Columns:
             if field.doubt or (foreign and not picked) or others or (field.may_be_path and field.axis != along):
                 what = f"the field (the header speaks of {others[0]})" if others else f"the column {self._shown(value)}"
                 raise InputError(
-                    f"cannot tell the direction or the scale of {what}; give field_direction=, or name the component "
+                    f"cannot tell the direction of {what}; give field_direction=, or name the component "
                     f"as in {explicit}"
                 )
             unknown = (component == "B" and field.unknown) or (path.quantity is None and path.unknown)
@@ -146,6 +175,11 @@ class Columns:
                     f"{self.source}: not all of {self._shown(place)} and {self._shown(value)} is understood. They are "
                     f"taken as {along} and B{component[1:] or along}; {explicit} confirms that"
                 )
+        if not picked and not self.headings[place].text and self.headings[value].text:
+            warn(
+                f"{self.source}: column {place} has no name, and may only count the rows. It is taken as {along}; "
+                f"{explicit} confirms that"
+            )
         return {str(coordinate): place, component: value}
 
     def _recognised(self) -> dict[str, int]:
@@ -176,6 +210,8 @@ class Columns:
             raise self._question("cannot tell which columns are the position and the field")
         if len(places) == len(values) == 1:
             return self._line(places[0], values[0], picked=False)
+        if "s" in roles:
+            self._refuse_other_scan(min(places), max(values))
         self._refuse_doubts([i for role, i in roles.items() if role != "B" or len(values) == 1])
         return roles
 
@@ -190,6 +226,8 @@ class Columns:
             unknown_unit = heading.unit and not measures(heading.unit)
             if said.quantity is None and (said.axis or said.doubt or like_b or unknown_unit):
                 return True
+            if like_b and said.quantity == "other" and measures(heading.unit) in ("T", None) and not said.axis:
+                return True  # "B_ax", whose subscript alone would name something else
             if like_b and said.axis and f"B{said.axis}" not in roles:  # "By rms", with no other By
                 return True
         return False

@@ -20,6 +20,10 @@ _UNIT_KEYS = ("length_unit", "field_unit")
 _MATLAB_HEADER, _MATLAB_COMPRESSED = 128, 15
 _PIECE = 1 << 20
 _DEEPEST = 8
+# Attributes that change what the numbers mean, by no one rule; each with the value that changes nothing.
+_UNCLEAR = dict.fromkeys(("unitsi", "scale", "scaling", "scalefactor", "factor", "multiplier", "gain"), 1) | {
+    "offset": 0
+}
 
 
 @dataclass
@@ -88,6 +92,28 @@ def _string(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def _unpacked(name: str, values: np.ndarray, attributes: Any) -> np.ndarray:
+    """By the CF conventions of NetCDF: the marks of missing data apply to the numbers as they are stored."""
+    keys = {key.lower(): key for key in attributes}
+    known = (*_UNCLEAR, "scale_factor", "add_offset", "_fillvalue", "missing_value")
+    given = {key: np.ravel(attributes[keys[key]]) for key in known if key in keys}
+    for key, neutral in _UNCLEAR.items():
+        if key in given and given[key].dtype.kind in "fiu" and (given[key] != neutral).any():
+            raise InputError(
+                f"cannot tell how the attribute {keys[key]!r} of {name!r} applies. Work it into the numbers, or write "
+                "it as scale_factor or add_offset: the value is stored * scale_factor + add_offset"
+            )
+    given = {key: x for key, x in given.items() if key not in _UNCLEAR}
+    if not given or (values.dtype.kind not in "fiu" and not values.dtype.names):
+        return values
+    size, offset = given.get("scale_factor", np.ones(1)), given.get("add_offset", np.zeros(1))
+    if values.dtype.names or size.size != 1 or offset.size != 1:
+        raise InputError(f"cannot apply {', '.join(given)} column by column to {name!r}; work them into the numbers")
+    marks = np.concatenate([given.get(key, np.empty(0)).astype(float) for key in ("_fillvalue", "missing_value")])
+    missing = np.isin(values, marks.astype(values.dtype) if values.dtype.kind == "f" else marks)
+    return np.where(missing, np.nan, values.astype(float) * float(size[0]) + float(offset[0]))
+
+
 def _hdf5(path: Path, from_matlab: bool) -> Contents:
     import h5py
 
@@ -112,7 +138,7 @@ def _hdf5(path: Path, from_matlab: bool) -> Contents:
         for name, dataset in datasets.items():
             attributes = {key.lower(): key for key in dataset.attrs}
             if not dataset.dtype.hasobject:
-                values = np.asarray(dataset[()])
+                values = _unpacked(name, np.asarray(dataset[()]), dataset.attrs)
                 if from_matlab and _string(dataset.attrs.get("MATLAB_class", "")) == "char":
                     values = np.array("".join(map(chr, values.ravel())))
                 contents.arrays[name] = values.T.squeeze() if from_matlab else values

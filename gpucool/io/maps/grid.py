@@ -9,13 +9,14 @@ from ...environment.fields.interpolated import PLANES, InterpolatedField
 from ...environment.fields.magnetic import InterpMag1D1D, InterpMag1D3D, InterpMag2D3D, InterpMag3D3D, InterpMagRZ
 from ...utils import checks, limits, memory
 from ...utils.errors import InputError, warn
-from . import mesh
+from . import mesh, scans
 from .names import COMPONENTS, COORDINATES
 
 _UNIT_VECTORS = dict(zip("xyz", np.eye(3), strict=True))
 _SAME_NODE = 1e-6  # of an axis's length: programs print one node with different last digits
 _LEAST_FILL = 0.2
 _JITTER = 1e-3  # of a scan's length: a stage's read-back wanders across its path
+_OVERLOAD = 1e20  # T. Meters write 9.9e37 when out of range, in whatever unit
 _CARTESIAN = ["Bx", "By", "Bz"]
 
 
@@ -147,13 +148,32 @@ def _kind(order: list[str], parts: list[str]) -> Any:
     )
 
 
+def _refuse_overload(role: str, values: np.ndarray) -> None:
+    if values.min() > -_OVERLOAD and values.max() < _OVERLOAD:
+        return
+    if len(rows := np.flatnonzero(np.isfinite(values) & (np.abs(values) >= _OVERLOAD))):
+        raise InputError(
+            f"{role} is {values[rows[0]]:g} T in row {rows[0] + 1} of the data, which looks like a meter's mark of an "
+            "overload, such as 9.9e37. Remove such rows"
+        )
+
+
 def from_rows(data: dict[str, np.ndarray], name: str, options: dict[str, Any], resample: Any) -> InterpolatedField:
     """`data` holds the SI values (rows,) of each role, and is emptied."""
     places = {role: checks.finite(f"column {role}", data[role]) for role in COORDINATES if role in data}
     parts = [role for role in COMPONENTS if role in data]
     if not places or not parts or len(data[parts[0]]) < 2:
         raise InputError(f"expected at least two rows of a position and a field; got the columns {list(data)}")
+    for role in parts:
+        _refuse_overload(role, data[role])
+    is_directed = bool({"axis", "position_direction", "field_direction"} & set(options))
     rows, axes = len(data[parts[0]]), _varying(places, options)
+    if parts == ["B"] and not is_directed and min(along := options.get("position_direction", [0])) < 0:
+        shown = ", ".join(f"{x:.4g}" for x in along)
+        raise InputError(
+            "cannot tell which way B points on a line along which one coordinate rises and another falls; give "
+            f"field_direction=, such as ({shown}) or its opposite"
+        )
     order = sorted(axes, key="xyrzs".index)
     kind = _kind(order, parts) if len(order) != 1 else None
     resampled = None
@@ -166,6 +186,8 @@ def from_rows(data: dict[str, np.ndarray], name: str, options: dict[str, Any], r
     else:
         nodes = [axes[x] for x in order]
         values = _on_grid(nodes, [places[x] for x in order], [data[x] for x in parts])
+        if kind is None:
+            scans.refuse_sawtooth(places[order[0]], [data[x] for x in parts])
     data.clear()
     places.clear()  # the rows are twice the size of the grid
     if kind is None:

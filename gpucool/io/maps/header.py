@@ -24,6 +24,9 @@ _UNIT_IN_WORDS = re.compile(
     r"(?:\s+(?:are|is))?(?:\s+in\s+|\s*[\[(]))([^\W\d]+)(?=\s*(?:$|[\]),;.]|and\b))",
     re.IGNORECASE,
 )
+_FACTOR = r"(?:10\s*(?:\^|\*\*)?\s*\(?[+⁺⁻-]?[\d⁰¹²³⁴-⁹]+\)?|[\d.,]*\d(?:e[+-]?\d+)?)"
+_MULTIPLIER = re.compile(rf"[\[(]?\s*(?:[x×*·/÷]|times)\s*({_FACTOR})\s*[\])]?", re.IGNORECASE)
+_STATED_FACTOR = re.compile(rf"\W*(?:scal(?:e|ing)[ _]factor|multiplier)[\s:=,;x×]+({_FACTOR})\W*", re.IGNORECASE)
 _NO_UNIT = ("lengu", "fluxu", "1")  # Opera's ways to say "whatever the model used"
 
 
@@ -125,6 +128,23 @@ def _headings(lines: list[str], table: TextTable) -> tuple[list[Column], list[st
     return columns, [line for i, line in enumerate(lines) if i not in (best, *used)]
 
 
+def _multipliers(line: str, table: TextTable) -> dict[int, str]:
+    """For each column, the factor that a line such as ",x 0.1" or "Multiplier: 10" gives it."""
+    bare = line.lstrip("%#! ")
+    row = cells(bare, table.delimiter) if table.delimiter else re.split(r"(?<=[\d)\]-])\s+", bare.strip())
+    filled = {i: x for i, x in enumerate(row) if x not in ("", "-", "1")}
+    found = {i: match[1] for i, x in filled.items() if (match := _MULTIPLIER.fullmatch(x))}
+    is_names = all(re.fullmatch(r"[xX]\d", x) for x in filled.values())  # x1, x2, x3
+    last = table.pattern.rindex("n")
+    if match := _STATED_FACTOR.fullmatch(line):
+        found = {last: match[1]}
+    elif is_names or any(i not in found and not re.match(r"(?i)scal|fa[ck]tor|multipl", x) for i, x in filled.items()):
+        return {}
+    elif not table.delimiter and len(row) != table.width:  # spaces do not tell which column it stands over
+        found = {last: " * ".join(found.values())} if found else {}
+    return {i: x for i, x in found.items() if not re.fullmatch(r"1([.,]0*)?", x)}
+
+
 def _stated_unit(lines: list[str], key: str, si: str) -> str | None:
     """The unit of all lengths or all fields, from "Length unit: mm", "Units: mm, G" or "B in mT"."""
     if match := re.search(rf"{key}[ _]units?[\s:=,;\"]+([^\s,;\"]+)", "\n".join(lines), re.IGNORECASE):
@@ -180,7 +200,12 @@ def read_header(table: TextTable) -> Header:
     text = "\n".join(lines)
     if header := _opera(lines, table) or _ansys(text):
         return header
-    columns, others = _headings(lines, table)
+    factors = {line: found for line in lines if (found := _multipliers(line, table))}
+    columns, others = _headings([x for x in lines if x not in factors], table)
+    # Whether the numbers are yet to be multiplied is open. As part of its column's name, a factor is asked about.
+    for i, size in (x for found in factors.values() for x in found.items() if x[0] < table.width):
+        columns = columns or [Column("", "", None)] * table.width
+        columns[i] = Column(f"{columns[i].text} * {size}", f"{columns[i].name} * {size}", columns[i].unit)
     header = Header(columns, _stated_unit(others, "length", "m"), _stated_unit(others, "field", "T"))
     mentioned = dict.fromkeys(f"B{''.join(axes)}" for axes in _MENTION.findall("\n".join(others)))
     header.mentioned = [x for x in mentioned if x in COMPONENTS]

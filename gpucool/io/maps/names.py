@@ -15,8 +15,11 @@ _BRACKETS = re.compile(r"[\[({]((?:[^\[\](){}]|\([+-]?\d+\))*)[\])}]")
 _CONDITION = re.compile(r"@\s*[^\s\[(]*|[^\W\d_]+\s*=\s*[^\s\[\](),]+(\s(?:[mcu]?m|m?A|V)\b)?")
 _FUNCTION = re.compile(r"\b(re|im|real|imag|abs|norm|mag)\(([^()]*)\)", re.IGNORECASE)
 _ARITHMETIC = re.compile(
-    r"^\s*-|['′]\s*$|[*^×+]|\bper\b|_per_|\s-\s?B|[a-z]-(\w+\.)?B|\b[xX]\s?10|\d[eE][+-]?\d|/\s*\d|\bsqrt"
+    r"^\s*-|['′]\s*$|[*^×+]|\bper\b|_per_|\s-\s?B|[a-z]-(\w+\.)?B|\b[xX]\s?(10|0[.,]\d)|\d[eE][+-]?\d|/\s*\d|\bsqrt"
 )
+_NEGATED = re.compile("minus|neg|inverted|reversed|flipped")
+_PREFIX = "(?i:milli|micro|kilo|nano|centi)"
+_LOOSE_PREFIX = re.compile(rf"(?<![^\W\d_])({_PREFIX})[\s_-]+(?=(?i:t|g|tesla|gauss|meters?|metres?)(?![^\W_]))")
 _SETTING = re.compile(r"\s*(?!0\.0*1\s*[^\d\s])[\d.]+\s*[^\W\d_eE]")  # "10 G" may be a multiple or a coil's setting
 _MODULE = re.compile(r"\b(?:[a-z]\w+\.)+(?=[BHEJDA][a-z]|norm)")  # COMSOL's "comp1.mf."
 
@@ -33,6 +36,7 @@ class Meaning(NamedTuple):
     doubt: str | None  # what it seems to say of the direction or the scale, which is not understood
     unknown: tuple[str, ...]  # other words that are not understood
     may_be_path: bool  # "B(x)" and "field along x" may name the path of the scan, not the component
+    rescaled: bool = False  # whether the doubt is about a factor or a sign, which no direction settles
 
     @property
     def role(self) -> str | None:
@@ -95,7 +99,7 @@ def _after_the_name(bare: str) -> tuple[str, str] | None:
 @functools.lru_cache(maxsize=1024)
 def column(text: str) -> Column:
     bare = _FUNCTION.sub(r"\1 \2 ", _CONDITION.sub("", _without_markup(text[:300]))).strip()
-    bare = re.sub(r"\s*\([\s,]*\)", "", bare)
+    bare = _LOOSE_PREFIX.sub(r"\1", re.sub(r"\s*\([\s,]*\)", "", bare))
     if found := _in_brackets(bare) or _after_the_name(bare):
         return Column(text, found[0], unit_text(found[1]))
     for match in list(_BRACKETS.finditer(bare))[::-1]:
@@ -144,6 +148,8 @@ def _quantity(kinds: list[str | None], unit: str | None) -> str | None:
 @functools.lru_cache(maxsize=1024)
 def meaning(heading: Column) -> Meaning:
     name = re.sub(r"(?<=[a-z]{2}ed )by (?=\w)", "", _MODULE.sub("", heading.name))  # "measured by" is no By
+    name = re.sub(r"\b[dΔ][_ ]?(?=B)", "delta ", name) if re.match(r"[dΔ][_ ]?B", name) else name
+    name = re.sub(r"\bB[_ ]?az(?:i|im)?(?![a-z])", "B_phi", name)  # unlike Az, the vector potential
     words = _words(re.sub(r"\|(.*)\|", r"abs \1", name))
     kinds = [_kind(word) for word in words]
     if GARBLED.search(heading.text):
@@ -154,17 +160,22 @@ def meaning(heading: Column) -> Meaning:
     subscripts = [b for a, b in zip(words, kinds[1:], strict=False) if a == "b" and b in AXES] if attached else []
     axes = list(dict.fromkeys(subscripts or [x for x in kinds if x in AXES]))
     doubts = [word for word, kind in zip(words, kinds, strict=True) if kind == "direction"]
+    # A prefix that is left over belongs to the unit: "Bz_m_T", "Bz milli (T)".
+    has_prefix = any(re.fullmatch(_PREFIX, x) for x in words) or bool(
+        quantity == "field" and re.search(r"[^\W\d][\s_][mkμ][\s_](?i:t|g|tesla|gauss)$", heading.text)
+    )
+    rescaled = has_prefix or bool(_ARITHMETIC.search(name)) or any(map(_NEGATED.match, doubts))
     if axes:  # "By (vertical)" is clear, but "Bz reversed" is not
-        doubts = [x for x in doubts if re.match("minus|neg|inverted|reversed|flipped", x)]
+        doubts = [x for x in doubts if _NEGATED.match(x)]
     elif "along" not in kinds and ("component" in kinds or re.search(r"[⊥↑→]|^B[_.]?[a-z]$", name)):
         doubts.append(name)
-    if len(axes) > 1 or _ARITHMETIC.search(name) or (axes and quantity == "field" and "size" in kinds[:1]):
+    if len(axes) > 1 or rescaled or (axes and quantity == "field" and "size" in kinds[:1]):
         doubts.append(name)
     unknown = tuple(word for word, kind in zip(words, kinds, strict=True) if kind is None)
     doubts += [word for word in unknown if set(word) <= set("bxyz")]  # "Bxy"
     may_be_path = not subscripts and "component" not in kinds and ("versus" in kinds or "(" in name)
     axis = axes[0] if axes else "along" if "along" in kinds else None
-    return Meaning(quantity, axis, next(iter(doubts), None), unknown, bool(axes) and may_be_path)
+    return Meaning(quantity, axis, next(iter(doubts), None), unknown, bool(axes) and may_be_path, rescaled)
 
 
 def role_of(text: str) -> str | None:

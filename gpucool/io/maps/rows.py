@@ -1,12 +1,14 @@
 """A file's coordinates and components in SI units, one value a row; and those of a text table."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...utils.errors import InputError
+from ...utils.errors import InputError, warn
+from . import scans
 from .columns import Columns
 from .header import Header, read_header
 from .names import COMPONENTS, COORDINATES, Column, role_of
@@ -77,6 +79,9 @@ def from_table(table: TextTable, request: Request) -> Rows:
     header = read_header(table)
     numeric = [i for i, kind in enumerate(table.pattern) if kind == "n"]
     columns = Columns(str(request.path), _headings(header, table), numeric, request.options, header.mentioned)
+    is_explicit = isinstance(request.columns, Mapping)
+    if not is_explicit:
+        scans.refuse_signs(table, columns.headings)
     roles = columns.assign(request.columns)
     for heading, kind in zip(columns.headings, table.pattern, strict=True):
         if request.columns is None and kind == "t" and role_of(heading.text) in set(COMPONENTS) - {"B", *roles}:
@@ -100,7 +105,11 @@ def from_table(table: TextTable, request: Request) -> Rows:
     if problems:
         raise InputError("; and ".join(dict.fromkeys(problems)))
     imaginary = columns.imaginary_parts()
-    read = table.read([*roles.values(), *imaginary], [i for role, i in roles.items() if role in COMPONENTS])
+    unused = [] if is_explicit else [i for i in numeric if i not in roles.values()]
+    currents = [i for i in unused if scans.is_current(columns.headings[i])]
+    read = table.read([*roles.values(), *imaginary], [i for role, i in roles.items() if role in COMPONENTS], currents)
+    for i in reversed(currents):
+        scans.refuse_currents(columns.headings[i], read.pop())
     if any(np.nan_to_num(read.pop()).any() for _ in imaginary):
         raise InputError("expected a static field B; got one with an imaginary part")
     if header.rows not in (None, len(read[0])):
@@ -111,4 +120,14 @@ def from_table(table: TextTable, request: Request) -> Rows:
     for role, values in data.items():
         with np.errstate(over="ignore"):
             values *= request.factor(role, stated(role))
+    remarks = [x for x in table.remarks if x.rows_above < len(read[0])]
+    families = {"m": COORDINATES, "T": COMPONENTS}
+    factors = {si: {request.factor(x, stated(x)) for x in roles if x in own} for si, own in families.items()}
+    scans.refuse_new_headers(remarks, roles, factors)
+    scans.refuse_parted_scans(remarks, [x for role, x in data.items() if role in COORDINATES])
+    if table.notation.assumed:
+        warn(
+            f"{request.path}: the mark in {table.notation.assumed!r} is taken as the decimal mark, but may group "
+            'thousands; say which the decimal mark is, with decimal="," or decimal="."'
+        )
     return Rows.described(data, columns, roles, {role: stated(role) for role in roles}, request)

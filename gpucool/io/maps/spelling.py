@@ -20,7 +20,7 @@ _LENGTHS |= {
 _FIELDS = {x.lower(): x for x in ("T", "mT", "uT", "nT", "G", "mG", "kG")}
 _FIELDS |= dict.fromkeys(("vs/m^2", "vs/m2", "v.s/m^2", "wb/m^2", "wb/m2", "тл", "特斯拉"), "T")
 _FIELDS |= dict.fromkeys(("gs", "gaus", "гс", "高斯"), "G") | {"мтл": "mT", "kgs": "kG", "mgs": "mG"}
-_FIELDS |= {"millit": "mT", "microt": "uT"}
+_FIELDS |= {"millit": "mT", "microt": "uT", "nanot": "nT", "millig": "mG", "kilog": "kG"}
 _PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "micro": "u", "nano": "n", "k": "k", "kilo": "k"}
 _FIELDS |= {
     prefix + word: short + word[0].upper() for prefix, short in _PREFIXES.items() for word in ("tesla", "gauss")

@@ -5,8 +5,9 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _DELIMITERS = (";", "\t", ",", "|", None)
 OPERA_COLUMN = re.compile(r"\s*\d+\s+([A-Za-z]\S*)\s*(\[.*\])?\s*")
 OPERA_END = re.compile(r"0(\s+\[.*\])?")
 _MOST_HEADER_LINES = 200
+_MOST_REMARKS = 1000
+_SIGNS = {"+", "-", "n", "s", "north", "south", "nord", "süd", "pos", "neg", "positive", "negative", "(+)", "(-)"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": "", "\x1a": ""})
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 
@@ -110,6 +113,21 @@ def _numeral_at(row: list[str], index: int) -> tuple[str, str | None] | None:
     return found
 
 
+def _signs(rows: list[list[str]], pattern: str) -> dict[int, set[str]]:
+    """The cells of each column that has nothing but signs or poles."""
+    texts = (i for i in range(max(map(len, rows))) if pattern[i : i + 1] != "n")
+    found = {i: {row[i].lower() for row in rows if i < len(row)} - {""} for i in texts}
+    return {i: marks for i, marks in found.items() if marks and marks <= _SIGNS}
+
+
+class Remark(NamedTuple):
+    """A comment among the rows."""
+
+    line: int
+    rows_above: int
+    text: str
+
+
 @dataclass
 class TextTable:
     path: Path
@@ -121,6 +139,8 @@ class TextTable:
     units: list[str | None]  # for each column, the unit in its first cell that has one
     cell_count: int  # of the longest row, with its empty cells
     ragged: bool = False  # whether a row may leave out the empty cells at its end
+    signs: dict[int, set[str]] = field(default_factory=dict)
+    remarks: list[Remark] = field(default_factory=list)  # filled by `read`
 
     @staticmethod
     def open(path: Path, decimal: str | None, delimiters: Sequence[str | None] = _DELIMITERS) -> "TextTable":
@@ -152,7 +172,8 @@ class TextTable:
         found = [[x for row in rows if (x := _numeral_at(row, i))] for i in range(len(pattern))]
         notation = Notation.of([[text for text, _ in column] for column in found], delimiter, decimal)
         units = [next((unit for _, unit in column if unit), None) for column in found]
-        return TextTable(path, encoding, lines[:start], delimiter, pattern, notation, units, max(map(len, rows)))
+        longest, signs = max(map(len, rows)), _signs(rows, pattern)
+        return TextTable(path, encoding, lines[:start], delimiter, pattern, notation, units, longest, signs=signs)
 
     @property
     def width(self) -> int:
@@ -211,10 +232,26 @@ class TextTable:
             raise InputError(f"expected {expected}; got {checks.show(row[index])}")
         return value * to_si("a cell", unit, str(si)) / to_si("a cell", wanted, str(si))
 
-    def _carefully(self, text: str, first_line: int, columns: Sequence[int], fields: Sequence[int]) -> np.ndarray:
-        rows = []
+    def _value_or_nan(self, row: list[str], index: int) -> float:
+        try:
+            return self._value(row, index)
+        except InputError:
+            return np.nan
+
+    def _carefully(
+        self,
+        text: str,
+        first_line: int,
+        above: int,
+        columns: Sequence[int],
+        fields: Sequence[int],
+        spare: Sequence[int],
+    ) -> np.ndarray:
+        rows: list[list[float]] = []
         for number, line in enumerate(text.split("\n"), first_line):
             if not _is_row(line):
+                if len(self.remarks) < _MOST_REMARKS and re.search(r"\w", line):
+                    self.remarks.append(Remark(number, above + len(rows), line[:300]))
                 continue
             limits.enforce("characters in a line", len(line), limits.MAP_LINE_CHARACTERS)
             found = cells(line, self.delimiter)
@@ -232,16 +269,20 @@ class TextTable:
                     row.append(self._value(found, i))
                 except InputError as error:
                     raise InputError(f"line {number}, column {i}: {error}") from None
-            rows.append(row)
-        return np.array(rows, float).reshape(-1, len(columns))
+            rows.append(row + [self._value_or_nan(found, i) for i in spare])
+        return np.array(rows, float).reshape(-1, len(columns) + len(spare))
 
-    def read(self, columns: Sequence[int], fields: Sequence[int]) -> list[np.ndarray]:
-        """The values (rows,) of each of these columns, less the rows in which all the `fields` are empty."""
-        parts: list[list[np.ndarray]] = [[] for _ in columns]
+    def read(self, columns: Sequence[int], fields: Sequence[int], spare: Sequence[int] = ()) -> list[np.ndarray]:
+        """The values (rows,) of each of these columns, less the rows in which all the `fields` are empty.
+
+        The `spare` columns follow, with NaN where they hold no number.
+        """
+        every = [*columns, *spare]
+        parts: list[list[np.ndarray]] = [[] for _ in every]
         line, count = len(self.preamble) + 1, 0
         for text in self._chunks():
             rows = self._quickly(text)
-            rows = self._carefully(text, line, columns, fields) if rows is None else rows[:, columns]
+            rows = self._carefully(text, line, count, columns, fields, spare) if rows is None else rows[:, every]
             if not count:  # the first chunk tells how large the whole is
                 expected = len(rows) * self.path.stat().st_size / len(text.encode(self.encoding, "replace"))
                 limits.enforce("grid nodes", expected / 1.5, limits.GRID_NODES)
@@ -252,4 +293,4 @@ class TextTable:
             limits.enforce("grid nodes", count, limits.GRID_NODES)
             for part, values in zip(parts, rows.T, strict=True):
                 part.append(values.copy())
-        return [np.concatenate(parts.pop(0)) for _ in columns]
+        return [np.concatenate(parts.pop(0)) for _ in every]
