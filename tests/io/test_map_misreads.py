@@ -71,7 +71,7 @@ def test_values(tmp_path, content, options, wanted):
     assert_close(gauss(read(tmp_path, content, **options), (0, 0, 10)), (0, 0, wanted), 1e-12)
 
 
-@pytest.mark.parametrize("header", ["z,B x 10^4 (G)", "z,B/10 (G)", "z,-Bz (G)", "z*10,Bz"])
+@pytest.mark.parametrize("header", ["z,B x 10^4 (G)", "z,B/10 (G)", "z,B/I (G)", "z,-Bz (G)", "z*10,Bz"])
 def test_a_direction_does_not_settle_a_scale(tmp_path, header):
     with pytest.raises(gc.InputError, match="scale="):
         read(tmp_path, f"{header}\n{ROWS}", field_direction=(0, 0, 1), axis=(0, 0, 1), **UNITS)
@@ -88,6 +88,11 @@ def test_a_direction_does_not_settle_a_scale(tmp_path, header):
 def test_warnings(tmp_path, content, message):
     with pytest.warns(gc.GpucoolWarning, match=message):
         assert_close(gauss(read(tmp_path, content, **UNITS), (0, 0, 10)), (0, 0, 2), 1e-12)
+
+
+def test_a_dict_does_not_drop_a_factor_in_silence(tmp_path):
+    with pytest.warns(gc.GpucoolWarning, match="no factor.*scale="):
+        assert_close(gauss(read(tmp_path, "z,B/10\n" + ROWS, **NAMED, **UNITS), (0, 0, 10)), (0, 0, 2), 1e-12)
 
 
 def test_b_az_is_azimuthal(tmp_path):

@@ -84,7 +84,14 @@ class Columns:
             roles = [
                 _ROLES.get(str(x).lower()) or checks.choice("role of a column", x, _ROLES.values()) for x in wanted
             ]
-            return {role: self._index(x) for role, x in zip(roles, wanted.values(), strict=True)}
+            picked = {role: self._index(x) for role, x in zip(roles, wanted.values(), strict=True)}
+            for role, i in picked.items():  # the dict may be the answer to another question
+                if role in COMPONENTS and self._said(i).rescaled and "scale" not in self.options:
+                    warn(
+                        f"{self.source}: {self._shown(i)} is taken as {role} with no factor and no change of sign; "
+                        "give one with scale=, or confirm with scale=1"
+                    )
+            return picked
         if not isinstance(wanted, list | tuple):
             raise InputError(f"columns must be a list or a dict; got {checks.show(wanted)}")
         indices = [self._index(x) for x in wanted]

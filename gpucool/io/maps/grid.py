@@ -80,7 +80,9 @@ def _line(
     role: str, nodes: np.ndarray, values: np.ndarray, parts: list[str], name: str, options: Any
 ) -> InterpolatedField:
     if not (finite := np.isfinite(values).all(axis=-1)).all():
-        raise InputError(f"expected a finite field all along the line; got NaN at {nodes[finite.argmin()]:g} m")
+        raise InputError(
+            f"expected a finite field all along the line; got NaN at {nodes[finite.argmin()]:g} m. Remove the points that have no data"
+        )
     along = options.pop("axis", None)
     if role in _UNIT_VECTORS and along is None:
         along = _UNIT_VECTORS[role]

@@ -15,7 +15,7 @@ _BRACKETS = re.compile(r"[\[({]((?:[^\[\](){}]|\([+-]?\d+\))*)[\])}]")
 _CONDITION = re.compile(r"@\s*[^\s\[(]*|[^\W\d_]+\s*=\s*[^\s\[\](),]+(\s(?:[mcu]?m|m?A|V)\b)?")
 _FUNCTION = re.compile(r"\b(re|im|real|imag|abs|norm|mag)\(([^()]*)\)", re.IGNORECASE)
 _ARITHMETIC = re.compile(
-    r"^\s*-|['′]\s*$|[*^×+]|\bper\b|_per_|\s-\s?B|[a-z]-(\w+\.)?B|\b[xX]\s?(10|0[.,]\d)|\d[eE][+-]?\d|/\s*\d|\bsqrt"
+    r"^\s*-|['′]\s*$|[*^×+]|\bper\b|_per_|\s-\s?B|[a-z]-(\w+\.)?B|\b[xX]\s?(10|0[.,]\d)|\d[eE][+-]?\d|/\s*(\d|I\b)|\bsqrt"
 )
 _NEGATED = re.compile("minus|neg|inverted|reversed|flipped")
 _PREFIX = "(?i:milli|micro|kilo|nano|centi)"
