@@ -71,7 +71,9 @@ def test_values(tmp_path, content, options, wanted):
     assert_close(gauss(read(tmp_path, content, **options), (0, 0, 10)), (0, 0, wanted), 1e-12)
 
 
-@pytest.mark.parametrize("header", ["z,B x 10^4 (G)", "z,B/10 (G)", "z,B/I (G)", "z,-Bz (G)", "z*10,Bz"])
+@pytest.mark.parametrize(
+    "header", ["z,B x 10^4 (G)", "z,B/10 (G)", "z,B/10", "z,B (x10)", "z,B (1e-4)", "z,B/I (G)", "z,-Bz (G)", "z*10,Bz"]
+)
 def test_a_direction_does_not_settle_a_scale(tmp_path, header):
     with pytest.raises(gc.InputError, match="scale="):
         read(tmp_path, f"{header}\n{ROWS}", field_direction=(0, 0, 1), axis=(0, 0, 1), **UNITS)

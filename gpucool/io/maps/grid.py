@@ -81,7 +81,8 @@ def _line(
 ) -> InterpolatedField:
     if not (finite := np.isfinite(values).all(axis=-1)).all():
         raise InputError(
-            f"expected a finite field all along the line; got NaN at {nodes[finite.argmin()]:g} m. Remove the points that have no data"
+            f"expected a finite field all along the line; got NaN at {nodes[finite.argmin()]:g} m. "
+            "Remove the points that have no data"
         )
     along = options.pop("axis", None)
     if role in _UNIT_VECTORS and along is None:

@@ -20,6 +20,7 @@ _ARITHMETIC = re.compile(
 _NEGATED = re.compile("minus|neg|inverted|reversed|flipped")
 _PREFIX = "(?i:milli|micro|kilo|nano|centi)"
 _LOOSE_PREFIX = re.compile(rf"(?<![^\W\d_])({_PREFIX})[\s_-]+(?=(?i:t|g|tesla|gauss|meters?|metres?)(?![^\W_]))")
+_BARE_FACTOR = re.compile(r"/\s*(I|\d[\d.eE^+-]*)$|[\[(]\s*([x×*/]\s*\d|10\^|1[eE])[\d.eE^+-]*[\])]$")
 _SETTING = re.compile(r"\s*(?!0\.0*1\s*[^\d\s])[\d.]+\s*[^\W\d_eE]")  # "10 G" may be a multiple or a coil's setting
 _MODULE = re.compile(r"\b(?:[a-z]\w+\.)+(?=[BHEJDA][a-z]|norm)")  # COMSOL's "comp1.mf."
 
@@ -100,6 +101,8 @@ def _after_the_name(bare: str) -> tuple[str, str] | None:
 def column(text: str) -> Column:
     bare = _FUNCTION.sub(r"\1 \2 ", _CONDITION.sub("", _without_markup(text[:300]))).strip()
     bare = _LOOSE_PREFIX.sub(r"\1", re.sub(r"\s*\([\s,]*\)", "", bare))
+    if _BARE_FACTOR.search(bare) and not _in_brackets(bare):  # as an unknown unit, field_unit="G" would drop it
+        return Column(text, bare, None)
     if found := _in_brackets(bare) or _after_the_name(bare):
         return Column(text, found[0], unit_text(found[1]))
     for match in list(_BRACKETS.finditer(bare))[::-1]:
