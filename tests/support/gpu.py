@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_TALLY_TERMS, _NUMBER_IN_A_GROUP = 16, 2
+
 
 def transfers(gpu, kind, least=0):
     return [x.bytes for x in gpu.events(kind) if x.bytes >= least]
@@ -24,15 +26,19 @@ def run_dry(gpu):
     counting = {}  # the last such launch of each host thread
 
     def on_launch(launch):
-        if launch.name in ("count_running", "plain_sums"):  # the first term of each is the count
+        if launch.name in ("count_running", "plain_sums", "tally"):
             counting[launch.host_thread] = launch
 
     def answer(download):
         if download.host_thread not in counting:
             return None
-        n, layers = _integers(counting.pop(download.host_thread), -4, -2)
+        launch = counting.pop(download.host_thread)
+        n, layers = _integers(launch, -4, -2)
         sums = np.zeros((layers, download.bytes // 8 // layers))
-        sums[:, 0] = n
+        if launch.name == "tally":  # its last layer is the running atoms; each term comes as a few partial sums
+            sums.reshape(layers, _TALLY_TERMS, -1)[-1, _NUMBER_IN_A_GROUP, 0] = n
+        else:  # the first term is the count
+            sums[:, 0] = n
         return sums
 
     gpu.dry, gpu.on_launch, gpu.answer = True, on_launch, answer
