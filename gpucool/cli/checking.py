@@ -101,10 +101,11 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
     model, method = engine.dynamics.model, engine.dynamics.method
     if len(t) < 2:
         return
-    safe, sample = simulator._automatic_step(setup.source, t[0], t[-1] - t[0]), ensemble.sample(0, model.mass)
+    sample = ensemble.sample(0, model.mass)
+    pilot = step_check.Pilot(setup.config, method, sample)
+    safe = step_check.automatic_step(pilot, t[0], t[-1] - t[0])
     fine = steps_taken(model, method, TimeGrid(t, np.zeros(0, int))).t
     yield "step", f"{np.diff(t).max():.3g} s, {len(t) - 1:,} times, with {setup.method}"
-    pilot = step_check.Pilot(setup.config, method, sample)
     measured = pilot.measure(t)
     yield "its error", measured.describe() if measured else "not measured, as the run has too many steps"
     yield "safe step", f"{safe.step:g} s, set by {safe.reason}"

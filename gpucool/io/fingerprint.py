@@ -24,7 +24,6 @@ from .._version import __version__
 from ..environment.envbase import over_points
 from ..environment.params import is_builtin
 from ..environment.zones.generic import simple_zones
-from ..physics.vectors import add
 from ..simulation.dynamics.kernels import Dynamics
 from ..simulation.sources import Source
 
@@ -124,7 +123,7 @@ def _traced(trace: Callable[[], Traced], t: np.ndarray) -> str | None:
 
 
 def _probes(dynamics: Dynamics, states: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """(times + 1, ...): the starting states, then accelerations and zones around them and along their flights."""
+    """In one row: the starting states, then accelerations and zones around them and along their flights."""
     model, states = dynamics.model, states[:_ATOMS]
     positions, velocities = np.split(states, 2, axis=1)
     scatter = np.sin(np.arange(states.size)).reshape(states.shape) * np.geomspace(1e-4, 1, len(states))[:, None]
@@ -132,8 +131,7 @@ def _probes(dynamics: Dynamics, states: np.ndarray, t: np.ndarray) -> np.ndarray
 
     def felt(xp: Any, u: list[Any], t: float) -> list[Any]:
         r, v = u[:3], u[3:]
-        acceleration = add(model.conservative(xp, r, t), model.scattering(xp, r, v, t).acceleration)
-        return [*acceleration, *[1.0 * zone._contains(xp, r, v) for zone in model.zones]]
+        return [*model.mean_acceleration(xp, r, v, t), *[1.0 * zone._contains(xp, r, v) for zone in model.zones]]
 
     found = [states.ravel()]
     for now in np.linspace(t[0], t[-1], _TIMES).tolist():

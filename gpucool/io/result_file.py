@@ -202,13 +202,16 @@ def read_info(file: Any) -> RunInfo:
     return info
 
 
-def check_structure(file: Any) -> None:
+def checked_datasets(file: Any, info: RunInfo) -> list[str]:
+    """Their names, if each has the form that it should."""
     kept, _, times = file["y"].shape
-    for name, form in datasets(read_info(file), kept, times, file.attrs["format_version"]).items():
+    forms = datasets(info, kept, times, file.attrs["format_version"])
+    for name, form in forms.items():
         if (file[name].shape, file[name].dtype.name) != (form.shape, form.dtype):
             raise ValueError(f"{name} is {file[name].dtype} {file[name].shape}, not {form.dtype} {form.shape}")
         if (sums := checksums_of(file, name)) is not None and len(sums) != len(checksums.slabs(form.shape)):
             raise ValueError(f"{name} has {len(sums)} checksums")
+    return list(forms)
 
 
 def stored_step(path: Any) -> float | None:

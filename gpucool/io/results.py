@@ -20,12 +20,11 @@ from .checksums import read_checked, slabs
 from .hdf5 import writing
 from .result_file import (
     Origin,
-    check_structure,
     check_suffix,
+    checked_datasets,
     checksums_of,
     complete,
     create,
-    datasets,
     read_info,
     reading,
 )
@@ -108,9 +107,7 @@ def load_result(path: Any) -> Result:
     """The result in an HDF5 file. Trajectories of over 64 MiB stay there until `y` is used, so keep the file."""
     with reading(path) as file:
         info, y = read_info(file), file["y"]
-        forms = datasets(info, y.shape[0], file["t"].shape[0], file.attrs["format_version"])
-        check_structure(file)
-        names = [name for name in forms if name != "y" or y.nbytes < _READ_AT_ONCE]
+        names = [name for name in checked_datasets(file, info) if name != "y" or y.nbytes < _READ_AT_ONCE]
         memory.require(sum(file[name].nbytes for name in names), "reading it", "Read slices of it with h5py")
         arrays: dict[str, Any] = {"y": StoredTrajectories(files.as_path(path), y.shape, checksums_of(file, "y"))}
         arrays |= {name: read_checked(file[name], checksums_of(file, name)) for name in names}

@@ -60,8 +60,8 @@ class RunFile:
         self.earlier_info: RunInfo | None = None
         if self.earlier:
             with result_file.reading(self.earlier, finished=self.saved is None) as file:
-                result_file.check_structure(file)
                 self.earlier_info = result_file.read_info(file)
+                result_file.checked_datasets(file, self.earlier_info)
         else:
             result_file.check_suffix(path)
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -16,12 +15,13 @@ from gpucool_backends.base import to_host
 
 from ...simulation import simulator
 from ...simulation.configurator import Configuration
+from ...simulation.dynamics.time_grid import even_times
 from ...simulation.result import Result
 from ...simulation.running.request import check_save, check_states, check_times
 from ...simulation.simulator.precision import DEFAULT_DTYPE, DTYPES
 from ...simulation.simulator.stepped import CustomSimulationBase
 from ...simulation.sources import Source, Survivors
-from ...utils import checks, limits, memory
+from ...utils import checks, limits
 from ...utils.errors import InputError
 from .. import files
 from ..npz import Arrays, read_npz, write_npz
@@ -113,10 +113,7 @@ class Setup:
         duration, step = self._require("run.duration", self.duration), self.step
         if isinstance(step, str):
             step = self.simulator().safe_step(self._require("a [source]", self.source), duration, start=self.start)
-        limits.enforce("steps", duration / step, limits.STEPS)
-        steps = max(math.ceil(duration / step * (1 - 1e-12)), 1)
-        memory.require(24 * steps, f"a run of {steps:,} steps", "Shorten it")
-        return np.linspace(self.start, self.start + duration, steps + 1)
+        return even_times(self.start, duration, step)
 
     def _saving(self, steps: int) -> dict[str, Any]:
         if self.save is None:

@@ -10,7 +10,6 @@ from gpucool_backends.primitives import broadcast
 from gpucool_backends.sweep import SHARED, Operand, Stored, Sweep
 
 from ...physics.philox import split_id
-from ...physics.vectors import add
 from ..sources import Source
 from .ending import ending
 from .method import Method
@@ -131,7 +130,7 @@ def force_step(model: Model, dtype: str) -> Step:
     ) -> tuple[list[Array], list[Array]]:
         rows, (status, off_map) = dict(zip(MOTION, reals, strict=True)), words
         r, v = pick(rows, POSITION), pick(rows, VELOCITY)
-        acceleration = add(model.conservative(xp, r, clock.t), model.scattering(xp, r, v, clock.t).acceleration)
+        acceleration = model.mean_acceleration(xp, r, v, clock.t)
         if model.counted_maps:
             off_map = xp.where(model.on_maps(xp, r, clock.t), off_map, 1)
         return [*[broadcast(xp, x, rows["x"]) for x in acceleration], *v], [status, off_map]

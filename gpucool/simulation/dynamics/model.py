@@ -216,6 +216,9 @@ class Model:
             covariance=scale(times(light.half_gamma * light.recoil**2, bright), spread or recoil.NO_COVARIANCE),
         )
 
+    def mean_acceleration(self, xp: Namespace, r: Vector, v: Vector, t: Array) -> Vector:
+        return add(self.conservative(xp, r, t), self.scattering(xp, r, v, t).acceleration)
+
     def stop_tests(self, xp: Namespace, r: Vector, v: Vector) -> list[Array]:
         """For each stop zone, then each map that stops atoms: whether they are still inside."""
         return [x._contains(xp, r, v) for x in self.stop_zones] + [x._covers(xp, r, 0.0) for x in self.stop_maps]

@@ -34,6 +34,9 @@ class Limit(NamedTuple):
     reason: str
 
 
+_UNLIMITED = Limit(math.inf, "nothing happens")
+
+
 def _limit(allowed: float, rate: float, reason: str) -> Limit:
     return Limit(allowed / rate if rate > 0 else math.inf, reason)
 
@@ -56,7 +59,7 @@ def _flights(model: Model, states: np.ndarray, duration: float, pull: np.ndarray
 
 def beam_limit(model: Model, paths: np.ndarray) -> Limit:
     """For the beams that atoms on these paths (atoms, times, 6) come near."""
-    found = [Limit(math.inf, "nothing happens")]
+    found = [_UNLIMITED]
     for beam in {beam._profile_key(): beam for beam in model.beams()}.values():
         across = np.eye(3) - np.outer(beam.unit_vector, beam.unit_vector)
         r, squares = (paths[..., :3] - beam._centre(0.0)) @ across, ((paths[..., 3:] @ across) ** 2).sum(axis=-1)
@@ -73,9 +76,8 @@ def beam_limit(model: Model, paths: np.ndarray) -> Limit:
 
 def sag_limit(model: Model, states: np.ndarray, start: float, end: float, at_turning_points: bool = False) -> Limit:
     """For a fall among stop zones; perhaps only if atoms turn back near one, as under a fountain's ceiling."""
-    reason, unlimited = "falling atoms curve past a stop zone", Limit(math.inf, "nothing happens")
     if not (model.forces and len(states) and any(zone.target != "speed" for zone in model.stop_zones)):
-        return unlimited
+        return _UNLIMITED
     pull = np.nan_to_num(over_points(lambda xp, r: model.force(xp, r, start), states[:, :3])) / model.mass
     size = np.linalg.norm(pull, axis=1)
     if at_turning_points:
@@ -88,7 +90,7 @@ def sag_limit(model: Model, states: np.ndarray, start: float, end: float, at_tur
             for r in (2 * top - beyond, beyond)
         ]
         size = size[below & ~above & (rise[:, 0] < end - start)]
-    return _limit(math.sqrt(8 * _SAG), math.sqrt(size.max(initial=0)), reason)
+    return _limit(math.sqrt(8 * _SAG), math.sqrt(size.max(initial=0)), "falling atoms curve past a stop zone")
 
 
 def _oscillation(method: Method, rate: float, duration: float, reason: str) -> Limit:
@@ -210,7 +212,7 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
 def longest_step(model: Model, method: Method, states: np.ndarray, start: float, end: float) -> Limit:
     """The tightest limit for a run between these times, from a sample (n, 6) of its atoms."""
     with np.errstate(all="ignore"):
-        return min([Limit(math.inf, "nothing happens"), *_limits(model, method, states, start, end)])
+        return min([_UNLIMITED, *_limits(model, method, states, start, end)])
 
 
 def round_down(step: float) -> float:

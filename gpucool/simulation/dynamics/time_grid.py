@@ -1,5 +1,6 @@
 """The steps really taken: those asked for, cut at the edges of pulses, and subdivided for single photons."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,14 @@ class TimeGrid(NamedTuple):
         ends = np.concatenate([[0], np.cumsum(parts)]).astype(np.int64)
         memory.require(64 * ends[-1], f"a run of {ends[-1]:,} steps", "Shorten the run")
         return TimeGrid(np.interp(np.arange(ends[-1] + 1), ends, self.t), ends[self.saved])
+
+
+def even_times(start: float, duration: float, step: float) -> np.ndarray:
+    """The step is shortened to divide the duration."""
+    limits.enforce("steps", duration / step, limits.STEPS)
+    steps = max(math.ceil(duration / step * (1 - 1e-12)), 1)
+    memory.require(24 * steps, f"a run of {steps:,} steps", "Shorten it")
+    return np.linspace(start, start + duration, steps + 1)
 
 
 def edges(model: Model, t: np.ndarray) -> np.ndarray:

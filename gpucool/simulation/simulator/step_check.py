@@ -18,7 +18,7 @@ from ..dynamics.method import Method
 from ..dynamics.model import Model
 from ..dynamics.step_error import TOLERANCE, Followed, StepError, step_error
 from ..dynamics.step_limits import Limit
-from ..dynamics.time_grid import TimeGrid, steps_taken
+from ..dynamics.time_grid import TimeGrid, even_times, steps_taken
 from ..running.engine import Engine
 from ..running.request import Request
 from ..running.run import Means, run
@@ -55,19 +55,26 @@ class Measured(NamedTuple):
         return f"against half the step, the {found.quantity} is off by {found.error:.2%} in a sample of {found.atoms}"
 
 
+def _without_dark_loss(config: Configuration) -> Configuration:
+    """Turning dark is noise too."""
+    bright = config.copy()
+    bright._dark_loss.clear()
+    return bright
+
+
 class Pilot:
     """A method without its noise, on the processor, so that every backend and precision gets the same step."""
 
     def __init__(self, config: Configuration, method: Method, states: np.ndarray) -> None:
         self.method, self.states = method, states
         quiet = method._replace(gaussian=False, counted=())
-        without_loss = config.copy()
-        without_loss._dark_loss.clear()  # which is noise too
         with warnings.catch_warnings(action="ignore", category=GpucoolWarning):  # the run itself will give them
             for name in ("cpu", "numpy"):
                 with contextlib.suppress(BackendError):
                     self.model = Model(config, tabulate=name != "numpy")
-                    model = Model(without_loss, tabulate=name != "numpy") if config._dark_loss else self.model
+                    model = (
+                        Model(_without_dark_loss(config), tabulate=name != "numpy") if config._dark_loss else self.model
+                    )
                     self.engine = Engine(select.get(name), Dynamics(model, quiet, "float64"))
                     break
 
@@ -81,7 +88,7 @@ class Pilot:
     def atoms_within(self, seconds: float, steps: int) -> int:
         """How many can be followed in that time; 0 if too few to judge by."""
         name = self.engine.backend.name
-        atoms = min(int(seconds * _USUAL_SPEED[name] / (3 * steps)), 10**9)
+        atoms = int(seconds * _USUAL_SPEED[name] / (3 * steps))
         enough = max(_FEWEST_AT_THAT_SPEED[name], min(_FEWEST_ATOMS, len(self.states)))
         return min(atoms, _MOST_ATOMS, len(self.states)) if atoms >= enough else 0
 
@@ -117,20 +124,16 @@ class Pilot:
             )
 
 
-def _times(start: float, duration: float, step: float) -> np.ndarray:
-    return np.linspace(start, start + duration, math.ceil(duration / step * (1 - 1e-12)) + 1)
-
-
-def automatic_step(config: Configuration, method: Method, states: np.ndarray, start: float, duration: float) -> Limit:
-    """The estimated safe step for a sample (n, 6) of a run's atoms, shortened until its measured error is small."""
-    pilot = Pilot(config, method, states)
+def automatic_step(pilot: Pilot, start: float, duration: float) -> Limit:
+    """The estimated safe step for the pilot's atoms, shortened until its measured error is small."""
+    method, states = pilot.method, pilot.states
     estimate = step_limits.longest_step(pilot.model, method, states, start, start + duration)
     estimate = min(estimate, step_limits.sag_limit(pilot.model, states, start, start + duration))
     first = step = step_limits.safe_step(estimate, duration)
     reason = f"how fast {estimate.reason}" if estimate.step < duration / 10 else "the length of the run"
     doubt = None
     while not method.custom and pilot.atoms_within(_MOST_SECONDS, math.ceil(duration / step)):
-        measured = pilot.measure(_times(start, duration, step))
+        measured = pilot.measure(even_times(start, duration, step))
         if measured is None:
             break
         shorter = pilot.shorter(step, measured)

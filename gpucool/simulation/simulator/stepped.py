@@ -203,17 +203,14 @@ class CustomSimulationBase(Simulation):
         in a trap, with the same energy.
         """
         duration = checks.number("duration", duration, "s", "positive")
-        return self._automatic_step(u0, checks.number("start", start, "s"), duration).step
+        start = checks.number("start", start, "s")
+        pilot = step_check.Pilot(self._require_config(), self._method(), self._fixed_sample(u0))
+        return step_check.automatic_step(pilot, start, duration).step
 
     def _fixed_sample(self, u0: Any) -> np.ndarray:
         """So that the step does not depend on the seed."""
         config = self._require_config()
         return Ensemble.of(u0, config).sample(0, config.atom.mass)
-
-    def _automatic_step(self, u0: Any, start: float, duration: float) -> step_limits.Limit:
-        return step_check.automatic_step(
-            self._require_config(), self._method(), self._fixed_sample(u0), start, duration
-        )
 
     def kernel_source(self) -> str:
         """The CUDA text of this simulator's kernel. It needs neither a GPU nor CuPy."""
