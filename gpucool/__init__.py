@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .simulation import *  # noqa: F403
     from .simulation.analysis import capture_velocity as capture_velocity
     from .simulation.analysis import force_map as force_map
+    from .simulation.analysis import steady_populations as steady_populations
     from .utils.errors import GpucoolWarning as GpucoolWarning
     from .utils.errors import InputError as InputError
     from .utils.errors import StepWarning as StepWarning
@@ -32,6 +33,7 @@ _PACKAGES = (".atoms", ".environment", ".simulation")  # all of their `__all__`
 _MODULES = {
     "capture_velocity": ".simulation.analysis",
     "force_map": ".simulation.analysis",
+    "steady_populations": ".simulation.analysis",
     "read_field_map": ".io.maps",
     "load_result": ".io.results",
     "Scan": ".io.scans",

@@ -146,8 +146,8 @@ def where_rare(
 def lookup(xp: Namespace, table: Table, row: Array, rows: int, like: Array) -> list[Array]:
     """The numbers of `rows` rows, from the int32 index `row` on. The caller keeps them in range."""
     flat = table.on(xp, like.dtype, like.device)
-    start = xp.astype(row, xp.int64) * table.width
-    return [xp.take(flat[offset:], start) for offset in range(rows * table.width)]
+    start = xp.reshape(xp.astype(row, xp.int64) * table.width, (-1,))
+    return [xp.reshape(xp.take(flat[offset:], start), row.shape) for offset in range(rows * table.width)]
 
 
 @_primitive

@@ -4,6 +4,9 @@ from .collection import (
     Cadmium,
     Calcium,
     Cesium,
+    Dysprosium,
+    Erbium,
+    Helium,
     Lithium,
     Magnesium,
     Potassium,
@@ -13,6 +16,7 @@ from .collection import (
     Ytterbium,
 )
 from .generic import Atom
+from .levels import Level, MultilevelTransition
 from .transitions import DummyTransition, J0J1Transition
 
 __all__ = [
@@ -21,9 +25,14 @@ __all__ = [
     "Calcium",
     "Cesium",
     "DummyTransition",
+    "Dysprosium",
+    "Erbium",
+    "Helium",
     "J0J1Transition",
+    "Level",
     "Lithium",
     "Magnesium",
+    "MultilevelTransition",
     "Potassium",
     "Rubidium",
     "Sodium",

@@ -114,10 +114,13 @@ class AtomicTransition(Printable):
         info.add_section("Parameters")
         info.add_element("wavelength", f"{self.wavelength * 1e9:.7g} nm")
         info.add_element("Gamma", f"2 pi x {self.Gamma / 2e6 / math.pi:.5g} MHz")
-        info.add_element("Lande factor", self._lande_factor)
+        self._describe_levels(info)
         info.add_element("Isat", f"{self.Isat_mW_per_cm2:.4g} mW/cm^2")
         info.add_element("Doppler temperature", f"{self.Doppler_temperature * 1e6:.4g} uK")
         return info
+
+    def _describe_levels(self, info: InfoString) -> None:
+        info.add_element("Lande factor", self._lande_factor)
 
     def __repr__(self) -> str:
         width = self.Gamma / 2e6 / math.pi

@@ -81,7 +81,7 @@ class Ledger:
     """Writes to an unfinished file, and remembers each write's place and checksum."""
 
     def __init__(self, file: Any, earlier: np.ndarray | None = None) -> None:
-        self._datasets = [file[name] for name in STREAMED]
+        self._datasets = [file.get(name) for name in STREAMED]
         self._writes = [] if earlier is None else [_Write(*row) for row in earlier.tolist()]
 
     @property

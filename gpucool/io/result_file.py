@@ -17,7 +17,7 @@ from .._version import __version__
 from ..environment.params import Described
 from ..simulation import result_arrays
 from ..simulation.result import temperature
-from ..simulation.result_arrays import STATISTICS, Form
+from ..simulation.result_arrays import Form, Inner
 from ..simulation.run_info import RunInfo
 from ..simulation.sources import Source
 from ..utils import memory
@@ -31,16 +31,22 @@ from .setups.document import Document, parse
 from .setups.objects import read_object
 from .setups.values import Section
 
-FORMAT, VERSION = "gpucool result", 2
+FORMAT, VERSION = "gpucool result", 3
+_WITHOUT_SUBLEVELS = 2  # such results have not changed since, so earlier releases can still read them
 _COUNTERS = ("atom_steps", "seconds", "started_outside", "earlier_numbers")  # format 1 has the first two
+
+
+def version_for(inner: Inner) -> int:
+    """Of results and of checkpoints."""
+    return VERSION if inner.levels else _WITHOUT_SUBLEVELS
 
 
 def datasets(info: RunInfo, kept: int, times: int, version: int = VERSION) -> dict[str, Form]:
     forms = {
         "t": Form((times,), "float64", "s"),
         "y": result_arrays.trajectories(kept, times),
-        **result_arrays.per_atom(math.prod(info.shape), len(info.tags)),
-        **result_arrays.statistics(times),
+        **result_arrays.per_atom(math.prod(info.shape), len(info.tags), info.inner),
+        **result_arrays.statistics(times, info.inner),
         "temperature": Form((times, 3), "float64", "K"),
         "atom_steps": Form((), "int64", "1"),
         "seconds": Form((), "float64", "s"),
@@ -117,9 +123,10 @@ def create(
     if size > (free := shutil.disk_usage(path.parent).free):
         raise memory.refusal(size, free, f"on the disk, {path.parent}, the results", "Use save= or keep= to store less")
     with writing(path, "w") as file:
-        file.attrs.update(format=FORMAT, format_version=VERSION, gpucool_version=__version__)
+        file.attrs.update(format=FORMAT, format_version=version_for(info.inner), gpucool_version=__version__)
         file.attrs.update(seed=np.uint64(info.seed), method=info.method, backend=info.backend, dtype=info.dtype)
-        file["info"] = json.dumps({k: x for k, x in dataclasses.asdict(info).items() if k not in _COUNTERS})
+        left_out = _COUNTERS if info.inner.levels else (*_COUNTERS, "inner")
+        file["info"] = json.dumps({k: x for k, x in dataclasses.asdict(info).items() if k not in left_out})
         file["tags"] = np.array(info.tags, h5py.string_dtype())
         file.attrs["run_id"] = secrets.token_hex(16)  # ties a checkpoint to this file
         origin.write(file)
@@ -141,7 +148,7 @@ def create(
 
 
 def complete(file: Any, statistics: Mapping[str, np.ndarray], info: RunInfo) -> None:
-    for name in STATISTICS:
+    for name in result_arrays.statistics(0, info.inner):
         file[name][...] = statistics[name]
     file["temperature"][...] = temperature(statistics["cov"], info.mass)
     counters = {name: getattr(info, name) for name in _COUNTERS} | {"earlier_numbers": info.earlier_numbers or -1}
@@ -198,6 +205,8 @@ def read_info(file: Any) -> RunInfo:
     counters = {name: file[name][()].tolist() for name in _COUNTERS if name in file}
     info = RunInfo(**json.loads(file["info"].asstr()[()]), **counters)
     info.shape, info.earlier_noise = tuple(info.shape), [(seed, call) for seed, call in info.earlier_noise]
+    levels, mixed = info.inner
+    info.inner = Inner(tuple((F, m) for F, m in levels), mixed)
     info.earlier_numbers = [] if -1 in info.earlier_numbers else info.earlier_numbers
     return info
 

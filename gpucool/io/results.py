@@ -39,8 +39,9 @@ def origin_of_run(request: Request, info: RunInfo) -> Origin:
     source: Any = ensemble.source
     if source is None and ensemble.is_intact():
         source = ensemble.states.reshape(*ensemble.shape, 6)  # type: ignore[union-attr]
-        if info.launched != ensemble.atoms or info.flux or ensemble.history:
-            source = Survivors(source, info.launched, info.flux, _history=ensemble.history, _is_low=info.flux_was_low)
+        if info.launched != ensemble.atoms or info.flux or ensemble.history or ensemble.inner:
+            earlier = {"_history": ensemble.history, "_is_low": info.flux_was_low, "_inner": ensemble.inner}
+            source = Survivors(source, info.launched, info.flux, **earlier)  # type: ignore[arg-type]
     elif source is None:
         code.append("u0 was changed after the run")
     if info.method not in METHODS:
@@ -94,7 +95,7 @@ def save_result(result: Result, path: Any, force: bool) -> None:
     with files.atomic(path, force) as scratch:
         create(scratch, result._info, result.t, y.shape[0], origin_of(result))
         with writing(scratch, "r+") as file:
-            for name in ("y", *PER_ATOM):
+            for name in (x for x in ("y", *PER_ATOM) if x in result._arrays):
                 for part in slabs(result._arrays[name].shape):
                     file[name][part] = to_host(result._arrays[name][part])
             complete(file, result._statistics, result._info)
@@ -111,5 +112,5 @@ def load_result(path: Any) -> Result:
         memory.require(sum(file[name].nbytes for name in names), "reading it", "Read slices of it with h5py")
         arrays: dict[str, Any] = {"y": StoredTrajectories(files.as_path(path), y.shape, checksums_of(file, "y"))}
         arrays |= {name: read_checked(file[name], checksums_of(file, name)) for name in names}
-        kept = {name: arrays[name] for name in ("y", *PER_ATOM, *STATISTICS)}
+        kept = {name: arrays[name] for name in ("y", *PER_ATOM, *STATISTICS) if name in arrays}
         return Result(arrays["t"], kept, info, Origin.read(file, str(path)))

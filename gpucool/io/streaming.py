@@ -28,7 +28,7 @@ from .hdf5 import writing
 from .npz import Arrays, read_npz, write_npz
 from .results import load_result
 
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 _BLANKED_AT_ONCE = 1 << 24  # bytes
 
 
@@ -160,7 +160,7 @@ class Streamed(Collector):
         files.sync(self.place.partial)
         blocks = [[b.start, b.stop, b.step, b.work, b.finished, len(b.batches)] for b in self.open.values()]
         arrays = {
-            "format_version": CHECKPOINT_VERSION,
+            "format_version": result_file.version_for(self.job.inner),
             "run_id": self.run_id,
             "ledger": self.ledger.table,
             "force": self.place.force,

@@ -12,6 +12,7 @@ from gpucool_backends.base import Array, Key, Namespace
 _WORD = 0xFFFF_FFFF
 _MULTIPLIERS = 0xD251_1F53, 0xCD9E_8D57
 _KEY_STEPS = 0x9E37_79B9, 0xBB67_AE85
+ID_BITS = 40  # the rest of those two counter words numbers the draws within a step
 PURPOSE_BITS = 4  # the rest of that counter word numbers a simulator's calls
 
 
@@ -23,6 +24,11 @@ class Purpose(IntEnum):
     SOURCE = 2
     PHOTON = 3
     EXCHANGE = 4
+    FIRST_LEVEL = 5
+    LEVEL = 6
+    LEVEL_RECOIL = 7
+    JUMP = 8
+    LAST_LEVEL = 9
 
 
 def seed_key(seed: int, call: int = 0) -> Key:

@@ -36,6 +36,29 @@ def force_map(config: Configuration, *, t: float = 0.0, backend: str = "auto", *
     return RK4(config, backend=backend).get_force(states, t=t)
 
 
+def steady_populations(config: Configuration, u: Any, *, t: float = 0.0) -> dict[str, np.ndarray]:
+    """Those that the light leads to, for atoms with sublevels in states `u` (..., 6), in m and m/s, at time `t` (s).
+
+    Under "ground" they are (..., n), for each of `atom.sublevels()`; under each coupled transition's tag, for each of
+    its `atom.sublevels(tag)`.
+    """
+    checks.instance("config", config, Configuration)._require_atom()._term_at(None)
+    model, t = Model(config, tabulate=False), checks.number("t", t, "s")
+    levels = model.sublevels
+    assert levels
+
+    def populations(xp: Any, u: list[Any]) -> list[Any]:
+        _, N = model.sublevel_light(xp, u[:3], t).steady(u[3:])
+        return [
+            *N.ground,
+            *[x[e] for x, line in zip(N.excited, levels.lines, strict=True) for e in range(line.excited.size)],
+        ]
+
+    found = model.over_states(populations, u)
+    excited = {line.tag: found[..., line.first : line.first + line.excited.size] for line in levels.lines}
+    return {"ground": found[..., : levels.ground.size]} | excited
+
+
 def _within_zones(model: Model, target: np.ndarray, units: np.ndarray, distance: float) -> np.ndarray:
     """For directions (n, 1, 3): the farthest starts (n, 1, 1), up to this distance, that are inside the stop zones."""
     distances = distance * np.linspace(1, 0, _STARTS, endpoint=False)

@@ -19,22 +19,34 @@ from ..utils.errors import InputError, UnknownNameError, warn
 from ..utils.infostring import InfoString
 from .collection import FIELD, FORCE, LASER, ZONE, ObjectCollection
 from .couplings import Detuning, DipoleTrap, check_colour, check_detuning, check_unit
+from .tones import InitialLevel, Tone, check_initial_level, check_line, check_share, check_shares, line_text
 
 
 class Configuration(ObjectCollection):
     """An `atom` with beams, fields, forces and zones. Add those with `+=` and update them with `%=`.
 
-    `saturation` is "per-beam", "per-component" (atomSmltr's), "two-level" or "rate-equation".
+    `saturation` is "per-beam", "per-component" (atomSmltr's), "two-level" or "rate-equation". Transitions with
+    sublevels always follow their own rate equations, from `initial_level`.
     """
 
-    def __init__(self, object_list: Any = None, atom: Atom | None = None, *, saturation: str = "per-beam") -> None:
+    _tones: dict[Hashable, Tone] = {}  # noqa: RUF012  (in one that an earlier release pickled)
+    _initial_level: InitialLevel = None
+
+    def __init__(
+        self,
+        object_list: Any = None,
+        atom: Atom | None = None,
+        *,
+        saturation: str = "per-beam",
+        initial_level: Any = None,
+    ) -> None:
         super().__init__()
-        self._couplings: dict[tuple[str, str], Detuning] = {}  # by laser and transition
+        self._couplings: dict[tuple[str, str], Detuning] = {}  # by laser and transition, if that has no sublevels
         self._dipole_traps: dict[str, DipoleTrap] = {}  # by laser
         self._dark_loss: dict[str, float] = {}  # by transition
         self._mF_gF = 0.0
         self._atom: Atom | None = None
-        self.atom, self.saturation = atom, saturation
+        self.atom, self.saturation, self.initial_level = atom, saturation, initial_level
         if object_list is not None:
             self.add_objects(object_list)
 
@@ -48,9 +60,9 @@ class Configuration(ObjectCollection):
         if atom is not None:
             checks.instance("atom", atom, Atom, "an Atom such as Ytterbium()")
         tied = [tag for tag, trap in self._dipole_traps.items() if trap.transition]
-        if self._couplings or self._dark_loss or tied:
+        if self._couplings or self._tones or self._dark_loss or tied or self._initial_level is not None:
             warn("setting a configuration's atom removes the couplings to the old one; add them again")
-        self._atom, self._couplings, self._dark_loss = atom, {}, {}
+        self._atom, self._couplings, self._tones, self._dark_loss, self._initial_level = atom, {}, {}, {}, None
         self._dipole_traps = {tag: trap for tag, trap in self._dipole_traps.items() if tag not in tied}
         for force in self.get_all_forces():
             force._act_on(atom.mass if atom else None)
@@ -63,6 +75,24 @@ class Configuration(ObjectCollection):
     @saturation.setter
     def saturation(self, name: str) -> None:
         self._saturation = checks.choice("saturation model", name, SATURATION)
+
+    @property
+    def initial_level(self) -> Any:
+        """The ground level that atoms with sublevels start in: (F, mF), all of one F, or with None all alike."""
+        return self._initial_level
+
+    @initial_level.setter
+    def initial_level(self, level: Any) -> None:
+        self._initial_level = None if level is None else check_initial_level(self._require_atom(), level)
+
+    def _check_sublevels(self) -> None:
+        """What can only be judged once the configuration is complete."""
+        check_shares(self._tones.values())
+        if self._mF_gF and self.atom._multilevel():
+            raise InputError(
+                f"the field pulls on each sublevel of {self.atom.name} by itself, so it takes no mF_gF; got "
+                f"{self._mF_gF:g}. Remove the magnetic trap, and choose the state with initial_level"
+            )
 
     def _require_atom(self) -> Atom:
         if self._atom is None:
@@ -82,6 +112,7 @@ class Configuration(ObjectCollection):
         super().rm_object(collection, tag)
         if collection == LASER:
             self._couplings = {pair: x for pair, x in self._couplings.items() if pair[0] != tag}
+            self._tones = {key: x for key, x in self._tones.items() if x.laser != tag}
             self._dipole_traps.pop(tag, None)
 
     def _version(self) -> Hashable:
@@ -90,7 +121,8 @@ class Configuration(ObjectCollection):
         lines = [(tag, line if is_builtin(type(line)) else object()) for tag, line in atom.trans.items()]
         objects = [(tag, x._version()) for held in self._objects.values() for tag, x in held.items()]
         actions = *self._couplings.items(), *self._dipole_traps.items(), *self._dark_loss.items()
-        return atom.mass, self._saturation, self._mF_gF, *lines, *objects, *actions
+        sublevels = self._initial_level, *self._tones.values()
+        return atom.mass, self._saturation, self._mF_gF, *lines, *objects, *actions, *sublevels
 
     # Light
 
@@ -104,34 +136,63 @@ class Configuration(ObjectCollection):
         detuning: Any,
         verbose: bool = False,
         override: bool = False,
+        *,
+        line: Any = None,
+        share: Any = None,
     ) -> None:
-        """Let a laser drive a transition. `detuning` (rad/s) is a number, a waveform, a list or a Comb."""
-        pair = self._laser_tag(laser), self._require_atom()._line(transition)
-        if pair in self._couplings and not override:
-            raise UnknownNameError(f"laser {pair[0]!r} is already coupled to {pair[1]!r}; pass override=True")
-        limits.enforce("couplings", len(self._couplings) + (pair not in self._couplings), limits.BEAMS)
-        detuning = check_detuning(detuning)
-        check_colour(self._objects[LASER][pair[0]], self.atom.trans[pair[1]])
-        check_unit(pair[0], detuning, self.atom.trans[pair[1]])
-        self._couplings[pair] = detuning
-        if verbose:
-            print(f"coupled laser {pair[0]!r} to transition {pair[1]!r}")
+        """Let a laser drive a transition. `detuning` (rad/s) is a number, a waveform, a list or a Comb.
 
-    def rm_atomlight_coupling(self, laser: str | LaserBeam, transition: str | AtomicTransition) -> None:
-        """Remove one coupling."""
-        pair = self._laser_tag(laser), self._require_atom()._line(transition)
-        if self._couplings.pop(pair, None) is None:
-            raise UnknownNameError(f"laser {pair[0]!r} is not coupled to transition {pair[1]!r}")
+        With sublevels it counts from `line`, (F, F'), at zero field. A laser may then be coupled to several lines,
+        each with a `share` of its power: numbers or Ramps that add up to 1.
+        """
+        atom = self._require_atom()
+        pair = tag, name = self._laser_tag(laser), atom._line(transition)
+        detuning, tone = check_detuning(detuning), None
+        if name in atom._multilevel() or line is not None or share is not None:
+            tone = Tone(*pair, check_line(atom, name, line), detuning, check_share(share))
+        known = tone.key in self._tones if tone else pair in self._couplings
+        if known and not override:
+            where = f", {line_text(tone.line)}; for several frequencies on one line use a Comb, or" if tone else ";"
+            raise UnknownNameError(f"laser {tag!r} is already coupled to {name!r}{where} pass override=True")
+        limits.enforce("couplings", len(self._couplings) + len(self._tones) + (not known), limits.BEAMS)
+        check_colour(self._objects[LASER][tag], atom.trans[name])
+        check_unit(tag, detuning, atom.trans[name])
+        if tone:
+            if not known:  # while shares are being replaced one by one, they need not add up
+                check_shares([*[x for x in self._tones.values() if x.laser == tag], tone], complete=False)
+            self._tones = self._tones | {tone.key: tone}
+        else:
+            self._couplings[pair] = detuning
+        if verbose:
+            print(f"coupled laser {tag!r} to transition {name!r}")
+
+    def rm_atomlight_coupling(
+        self, laser: str | LaserBeam, transition: str | AtomicTransition, *, line: Any = None
+    ) -> None:
+        """Remove a laser's coupling to a transition: to one `line`, or to all of them."""
+        pair = tag, name = self._laser_tag(laser), self._require_atom()._line(transition)
+        line = line if line is None else check_line(self.atom, name, line)
+        kept = {key: x for key, x in self._tones.items() if x.key != (*pair, line or x.line)}
+        if self._couplings.pop(pair, None) is None and len(kept) == len(self._tones):
+            raise UnknownNameError(
+                f"laser {tag!r} is not coupled to transition {name!r}{f', {line_text(line)}' if line else ''}"
+            )
+        self._tones = kept
 
     def reset_atomlight_coupling(self) -> None:
         """Remove every coupling."""
-        self._couplings = {}
+        self._couplings, self._tones = {}, {}
+
+    def _all_couplings(self) -> list[tuple[str, str, Detuning, Tone | None]]:
+        """The tags of the laser and the transition, the detuning and any tone; transition by transition."""
+        found: list[tuple[str, str, Detuning, Tone | None]] = [(*pair, x, None) for pair, x in self._couplings.items()]
+        found += [(x.laser, x.transition, x.detuning, x) for x in self._tones.values()]
+        lines = list(self.atom.trans) if found else []
+        return sorted(found, key=lambda coupling: lines.index(self.atom._line(coupling[1])))
 
     def get_atomlight_couples(self) -> list[tuple[AtomicTransition, LaserBeam, Any]]:
         """(transition, laser, detuning in rad/s) for each coupling, transition by transition."""
-        lines = list(self.atom.trans) if self._couplings else []
-        couplings = sorted(self._couplings.items(), key=lambda item: lines.index(self.atom._line(item[0][1])))
-        return [(self.atom.trans[line], self._find(LASER, laser), detuning) for (laser, line), detuning in couplings]
+        return [(self.atom.trans[line], self._find(LASER, laser), x) for laser, line, x, _ in self._all_couplings()]
 
     def add_dipole_trap(
         self,
@@ -201,11 +262,15 @@ class Configuration(ObjectCollection):
         """A description of the couplings and traps."""
         info = InfoString("Atom-light couplings")
         info.add_section(f"Saturation model: {self.saturation}")
-        for line, laser, detuning in self.get_atomlight_couples():
-            text = repr(detuning)
+        for laser, name, detuning, tone in self._all_couplings():
+            line, text = self.atom.trans[name], repr(detuning)
             if isinstance(detuning, float):
                 text = f"{detuning / line.Gamma:.4g} Gamma (2 pi x {detuning / 2e6 / math.pi:.5g} MHz)"
-            info.add_element(f"laser {laser.tag!r} on transition {line.tag!r}", text)
+            text += f", share {tone.share!r}" if tone and tone.share is not None else ""
+            which = f", {line_text(tone.line)}" if tone else ""
+            info.add_element(f"laser {laser!r} on transition {line.tag!r}{which}", text)
+        if self.initial_level is not None:
+            info.add_element("initial level", self.initial_level)
         for tag, trap in self._dipole_traps.items():
             info.add_element(f"laser {tag!r} as a dipole trap", trap.transition or f"{trap.polarizability} C m^2/V")
         for tag, probability in self._dark_loss.items():
@@ -231,7 +296,8 @@ class Configuration(ObjectCollection):
     def __repr__(self) -> str:
         held = [f"{kind}s {checks.show(list(tags))}" for kind, tags in self._objects.items() if tags]
         atom = self._atom.name if self._atom else "no atom"
-        return f"<Configuration: {', '.join([atom, *held])}, {len(self._couplings)} couplings, {self.saturation}>"
+        couplings = len(self._couplings) + len(self._tones)
+        return f"<Configuration: {', '.join([atom, *held])}, {couplings} couplings, {self.saturation}>"
 
     def show(self, *, limits: Any = None, plane: str | None = None, t: float = 0.0, ax: Any = None) -> Any:
         """Draw beams, field and zones at time `t` (s) in three planes, or one `plane` on `ax`.

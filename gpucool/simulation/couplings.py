@@ -8,7 +8,7 @@ import numpy as np
 from ..atoms.transitions import AtomicTransition
 from ..environment.lasers.base import LaserBeam
 from ..environment.params import scalar_or_waveform
-from ..environment.waveforms import Waveform, largest
+from ..environment.waveforms import Waveform, extremes, largest
 from ..physics import traps
 from ..physics.constants import C
 from ..utils import checks, limits
@@ -68,6 +68,13 @@ def farthest(detuning: Detuning) -> float:
     if isinstance(detuning, Comb):
         return largest(detuning.offset) + largest(detuning.scale) * largest(detuning.detunings)
     return largest(detuning)
+
+
+def spanned(detuning: Detuning) -> np.ndarray:
+    """Some of its values (n,): those of each line of a comb, at the extremes of what varies."""
+    if not isinstance(detuning, Comb):
+        return np.array(extremes(detuning))
+    return np.add.outer(extremes(detuning.offset), np.outer(extremes(detuning.scale), detuning.detunings)).ravel()
 
 
 def check_unit(laser: str, detuning: Detuning, line: AtomicTransition) -> None:

@@ -13,17 +13,18 @@ from gpucool_backends.base import Array, Namespace, to_host
 _FIRST, _SECOND = np.triu_indices(6)  # the pairs of coordinates
 # The columns of a table. Checkpoints store it.
 _COUNT, _MEANS, _PRODUCTS = slice(0, 1), slice(1, 7), slice(7, 28)
+_SHARES = slice(28, None)  # the means of an atom's shares, if it has sublevels
 BYTES_PER_TIME = 8 * _PRODUCTS.stop
 
 
 def plain_terms(xp: Namespace, state: Sequence[Array], valid: Array) -> list[Array]:
-    """What an atom adds to the count and to the six sums."""
+    """What an atom adds to the count, to the six sums, and to those of its shares, which may follow its state."""
     return [xp.astype(valid, xp.float64), *[xp.where(valid, x, 0.0) for x in state]]
 
 
 def product_terms(xp: Namespace, state: Sequence[Array], valid: Array, mean: Sequence[Array]) -> list[Array]:
     """What an atom adds to the 21 sums of products."""
-    spread = [xp.where(valid, x - centre, 0.0) for x, centre in zip(state, mean, strict=True)]
+    spread = [xp.where(valid, x - centre, 0.0) for x, centre in zip(state, mean, strict=False)]
     return [spread[i] * spread[j] for i, j in zip(_FIRST, _SECOND, strict=True)]
 
 
@@ -34,15 +35,15 @@ class Moments:
     table: np.ndarray
 
     @staticmethod
-    def empty(times: int) -> "Moments":
-        return Moments(np.zeros((times, _PRODUCTS.stop)))
+    def empty(times: int, shares: int = 0) -> "Moments":
+        return Moments(np.zeros((times, _PRODUCTS.stop + shares)))
 
     @staticmethod
     def from_sums(plain: np.ndarray, products_about: Callable[[np.ndarray], np.ndarray]) -> "Moments":
-        """From the sums (times, 7) of `plain_terms`, and a way to get those of `product_terms` for means (times, 6)."""
+        """From the sums of `plain_terms`, and a way to get those of `product_terms` for means (times, 6)."""
         count = plain[:, _COUNT]
-        mean = plain[:, _MEANS] / np.maximum(count, 1)
-        return Moments(np.concatenate([count, mean, products_about(mean)], axis=1))
+        mean, shares = (plain[:, x] / np.maximum(count, 1) for x in (_MEANS, slice(_MEANS.stop, None)))
+        return Moments(np.concatenate([count, mean, products_about(mean), shares], axis=1))
 
     @staticmethod
     def of(xp: Namespace, y: Array, valid: Array) -> "Moments":
@@ -73,12 +74,15 @@ class Moments:
             gap = theirs[:, _MEANS] - mine[:, _MEANS]
             mine[:, _PRODUCTS] += theirs[:, _PRODUCTS] + mine[:, _COUNT] * weight * gap[:, _FIRST] * gap[:, _SECOND]
             mine[:, _MEANS] += weight * gap
+            mine[:, _SHARES] += weight * (theirs[:, _SHARES] - mine[:, _SHARES])
         mine[:, _COUNT] += theirs[:, _COUNT]
 
     def statistics(self) -> dict[str, np.ndarray]:
-        """count (times,), mean (times, 6) and cov (times, 6, 6); the last two are NaN with no atoms."""
+        """count (times,), mean (times, 6), cov (times, 6, 6) and any shares; with no atoms, NaN."""
         count = self.table[:, _COUNT]
         divisor = np.where(count > 0, count, np.nan)
         cov = np.empty((len(count), 6, 6))
         cov[:, _FIRST, _SECOND] = cov[:, _SECOND, _FIRST] = self.table[:, _PRODUCTS] / divisor
-        return {"count": count.ravel().astype(np.int64), "mean": self.table[:, _MEANS] + 0 * divisor, "cov": cov}
+        found = {"count": count.ravel().astype(np.int64), "mean": self.table[:, _MEANS] + 0 * divisor, "cov": cov}
+        shares = np.clip(self.table[:, _SHARES], 0, 1) + 0 * divisor
+        return found | ({"shares": shares} if shares.shape[1] else {})

@@ -15,8 +15,9 @@ from ..physics.constants import K_B
 from ..utils import checks, memory
 from ..utils.errors import InputError, warn
 from . import flux_bias, noise_history
+from .inner_states import InnerStates
 from .moments import Moments
-from .result_arrays import PER_ATOM, STATISTICS
+from .result_arrays import PER_ATOM, STATISTICS, Inner
 from .run_info import Origin, RunInfo, Totals
 from .sources import Source, Survivors
 from .summary import summary_of
@@ -164,6 +165,49 @@ class Result(SimRes):
         """The rms size of the running atoms (times, 3), m."""
         return np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2)[:, :3])
 
+    # Sublevels
+
+    def _require_sublevels(self) -> Inner:
+        if not self._info.inner.levels:
+            raise InputError(
+                "this result's atoms have no sublevels; run it with an atom that has, as in sublevels=True"
+            )
+        return self._info.inner
+
+    @property
+    def populations(self) -> dict[Any, np.ndarray]:
+        """The share (times,) of the running atoms in each ground F, by that F, and under "excited" the rest."""
+        return dict(zip([*self._require_sublevels().totals, "excited"], self._arrays["shares"].T, strict=True))
+
+    @property
+    def sublevels(self) -> np.ndarray:
+        """F and mF (n, 2) of the ground sublevels, about the field where an atom is."""
+        return np.array(self._require_sublevels().levels)
+
+    @property
+    def level_last(self) -> Any:
+        """F and mF (..., 2) of each atom at its end, once it has decayed; without noise, drawn from its populations."""
+        levels, numbers = self.sublevels, self._arrays["level"]
+        return self._shaped(namespace_of(numbers).asarray(levels)[numbers])
+
+    @property
+    def populations_last(self) -> Any:
+        """Each atom's share (..., n) in each of `sublevels` at its end, once it has decayed; with noise, 0 or 1."""
+        inner, numbers = self._require_sublevels(), self._arrays["level"]
+        if inner.mixed:
+            return self._shaped(self._arrays["populations"])
+        memory.require(8 * self.atoms * len(inner.levels), f"the populations of {self.atoms:,} atoms", "Use level_last")
+        return self._shaped(namespace_of(numbers).eye(len(inner.levels))[numbers])
+
+    def _ground_shares(self, tag: str) -> np.ndarray:
+        """Of each ground sublevel, among the atoms with a tag, at their end."""
+        inner, chosen = self._info.inner, to_host(self._flat_mask(tag))
+        if inner.mixed:
+            sums = to_host(self._arrays["populations"]).sum(axis=0, where=chosen[:, None])
+        else:
+            sums = np.bincount(to_host(self._arrays["level"])[chosen], minlength=len(inner.levels))
+        return sums / (chosen.sum() or np.nan)
+
     # Tags
 
     @property
@@ -261,7 +305,11 @@ class Result(SimRes):
     def _last_statistics(self, tag: str) -> Mapping[str, np.ndarray]:
         """The count, mean and cov of the last states of the atoms with a tag."""
         if tag == "running" and tag not in self._info.tags and (self._totals or "count" in self._arrays):
-            last = self._totals.last if self._totals else {name: self._arrays[name][-1] for name in STATISTICS}
+            last = (
+                self._totals.last
+                if self._totals
+                else {name: self._arrays[name][-1] for name in ("count", "mean", "cov")}
+            )
             if last["count"] == self._number(tag):  # at the start, atoms outside a zone count too
                 return last
         y, mask = self._arrays["y_last"], self._flat_mask(tag)
@@ -313,23 +361,27 @@ class Result(SimRes):
         values = to_host(values if tag is None else values[self._flat_mask(tag)])
         return np.histogram(values[np.isfinite(values)], bins, range)
 
-    def survivors(self, tag: str = "running") -> Survivors:
+    def survivors(self, tag: str = "running", *, levels: bool = True) -> Survivors:
         """The atoms with a tag, as `u0` for a next stage. Dark atoms are left behind.
 
-        It holds their last `states` (atoms, 6), the flux, and the noise that they have had. An array made of it
-        holds the states alone.
+        It holds their last `states` (atoms, 6), the flux, the noise that they have had and, with `levels`, their
+        ground sublevels. An array made of it holds the states alone.
         """
         mask = self._flat_mask(tag) & ~self._flat_mask(NON_FINITE)
         if tag != DARK:
             mask = mask & ~self._flat_mask(DARK)
         self._warn_of_flux(tag)
-        info = self._info
+        info, inner = self._info, None
+        if levels and info.inner.levels:
+            values = self._arrays["populations"][mask] if info.inner.mixed else self._arrays["level"][mask][:, None]
+            inner = InnerStates(info.inner.levels, values)
         return Survivors(
             self._arrays["y_last"][mask],
             info.launched,
             info.flux,
             _history=info.noise_history,
             _is_low=bool(info.flux and self._flux_biases(tag)),
+            _inner=inner,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -339,7 +391,7 @@ class Result(SimRes):
     def _part(self, start: int, shape: tuple[int, ...]) -> "Result":
         """Some of the atoms of a run that kept all trajectories."""
         atoms = slice(start, start + math.prod(shape))
-        arrays = {name: self._arrays[name][atoms] for name in ("y", *PER_ATOM)}
+        arrays = {name: self._arrays[name][atoms] for name in ("y", *PER_ATOM) if name in self._arrays}
         return Result(self.t, arrays, replace(self._info, shape=shape, launched=math.prod(shape), started_outside=0))
 
     def _moved_to(self, like: Array) -> "Result":

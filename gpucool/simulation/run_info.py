@@ -7,6 +7,7 @@ import numpy as np
 
 from ..environment.zones.base import DARK
 from .noise_history import Noise
+from .result_arrays import NO_INNER, Inner
 from .sources import Source
 from .temperatures import Powers
 
@@ -33,6 +34,7 @@ class RunInfo:
     flux_was_low: bool = False  # whether an earlier stage may have left some of it out
     started_outside: int = 0
     earlier_numbers: list[int] = field(default_factory=list)  # of each tag before the run's last part, if counted
+    inner: Inner = NO_INNER
 
     @property
     def noise_history(self) -> list[Noise]:

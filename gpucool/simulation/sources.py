@@ -22,6 +22,7 @@ from ..physics.philox import Purpose, seed_key, split_id, uniforms
 from ..physics.vectors import Vector, add, combine, scale, times
 from ..utils import checks, limits, memory
 from ..utils.errors import InputError
+from .inner_states import InnerStates
 
 Draw = Callable[[int], list[Array]]  # the n-th four uniform numbers of each atom
 _FOR_THE_VELOCITY = 1  # the n of an oven's or a vapour's
@@ -346,16 +347,25 @@ class Survivors:
 
     `flux` (atoms/s or None) is that of the `launched` atoms from which they were picked. They know
     which noise they have had, so the next run gives them other kicks, even with the same seed.
+    Atoms with sublevels stay in theirs.
     """
 
     _history: Sequence[tuple[int, int]] = ()  # the seed and call of each stage whose noise they have had
     _is_low = False  # whether one of those may have left some of the flux out
+    _inner: InnerStates | None = None
 
     def __init__(
-        self, states: Any, launched: int, flux: float | None, *, _history: Sequence[Any] = (), _is_low: bool = False
+        self,
+        states: Any,
+        launched: int,
+        flux: float | None,
+        *,
+        _history: Sequence[Any] = (),
+        _is_low: bool = False,
+        _inner: InnerStates | None = None,
     ) -> None:
         self.states, self.launched, self.flux = states, launched, flux
-        self._history, self._is_low = _history, _is_low
+        self._history, self._is_low, self._inner = _history, _is_low, _inner
 
     def __len__(self) -> int:
         return self.states.shape[0]

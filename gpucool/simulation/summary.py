@@ -21,6 +21,15 @@ def _temperatures(found: Temperature) -> dict[str, Any]:
     }
 
 
+def _by_total(result: Any, tag: str) -> dict[str, Any]:
+    """The share of each ground F at the end."""
+    inner = result._info.inner
+    if not inner.levels:
+        return {}
+    shares, totals = result._ground_shares(tag), result.sublevels[:, 0]
+    return {"ground_shares": {f"{F:g}": _plain(shares[totals == F].sum()) for F in inner.totals}}
+
+
 def _of_tag(result: Any, tag: str) -> dict[str, Any]:
     share = result._share(tag, result.atoms)
     found = {"atoms": result._number(tag), "fraction": _plain(share.value), "fraction_error": _plain(share.error)}
@@ -28,7 +37,7 @@ def _of_tag(result: Any, tag: str) -> dict[str, Any]:
         flux = result._flux(tag)
         found |= {"flux_per_s": _plain(flux.value), "flux_error_per_s": _plain(flux.error)}
         found["flux_is_lower_bound"] = bool(result._flux_biases(tag))
-    return found | _temperatures(result._temperature(tag))
+    return found | _temperatures(result._temperature(tag)) | _by_total(result, tag)
 
 
 def summary_of(result: Any) -> dict[str, Any]:
@@ -43,6 +52,8 @@ def summary_of(result: Any) -> dict[str, Any]:
         "size_m": _plain(stats.size),
         "position_m": _plain(stats.position),
         "velocity_m_per_s": _plain(stats.velocity),
+        **_by_total(result, "running"),
+        **({"excited_share": _plain(result.populations["excited"][-1])} if info.inner.levels else {}),
         "tags": {tag: _of_tag(result, tag) for tag in tags},
         "table_errors": info.table_errors,
         "method": info.method,

@@ -10,6 +10,7 @@ import numpy as np
 from ..primitives import Table
 from ..trace.graph import BOOL, CLOCK, I32, REAL, U32, U64, Loop, Node
 from ..trace.program import Traced
+from ..trace.stacks import Place
 from .schedule import interleaved
 from .target import Target
 
@@ -70,6 +71,7 @@ class Emitter:
         self.names: dict[int, str] = {}
         self.records: dict[int, tuple[str, int]] = {}
         self.rows: dict[Loop | str | None, str] = {None: "%constants", CLOCK: "%now"}  # of host values, by domain
+        self.offsets: dict[Place, str] = {}  # into stacks
         self.declarations: dict[str, str] = {}
         self.lines: list[str] = []
         self.count = 0
@@ -238,10 +240,17 @@ class Emitter:
             f"icmp ne i{self.lanes} {self.put(f'bitcast {self.vector[BOOL]} {needed} to i{self.lanes}')}, 0"
         )
 
+    def before_loop(self, body: list[Node]) -> None:
+        """scratch.py has work to do here."""
+
+    def begin_pass(self, loop: Loop, row: str) -> None:
+        """And here."""
+
     def op_loop(self, node: Node) -> str:
         loop: Loop = node.attr
         body, label, vector = self.program.body(loop), f"loop{node.serial}", self.vector[REAL]
         carried = [x.attr[1] for x in body if x.op == "carry"]
+        self.before_loop(body)
         starts = {i: self.value(loop.starts[i]) for i in carried}
         data, before = self.table(loop) if loop in self.program.tables else "null", self.block
         skipped = self.put(f"xor i1 {self.any_unfinished(starts[0])}, true") if loop.ends_early else "false"
@@ -253,6 +262,7 @@ class Emitter:
             self.names[loop.carries[i].serial] = self.put(phi)
         width = len(self.program.columns.get(loop, ()))
         self.rows[loop] = self.put(f"getelementptr [{width} x {self.real}], ptr {data}, i32 {row}")
+        self.begin_pass(loop, row)
         self.emit(body)
         for i in carried:
             self.put(f"bitcast {self.typed(loop.updates[i])} to {vector}", f"%{label}.new{i}")

@@ -4,13 +4,13 @@ import functools
 
 from ..trace.graph import BOOL, REAL, U32, Node
 from ..trace.program import Program
-from .emit import Emitter
+from .scratch import ScratchEmitter
 from .target import Target
 
 _CACHE_LINE = 64
 
 
-class _StepEmitter(Emitter):
+class _StepEmitter(ScratchEmitter):
     program: Program
     lanes_in_use = "%running"
 

@@ -3,7 +3,8 @@
 from ..sweep import SHARED
 from ..trace.graph import BOOL, REAL, U32, U64, Node
 from ..trace.program import SweepProgram
-from .emit import Emitter, indices
+from .emit import indices
+from .scratch import ScratchEmitter
 from .target import Target
 
 _ITEMS = {"float64": "double", "float32": "float", "uint32": "i32", "bool": "i8"}
@@ -12,7 +13,7 @@ _WIDEN = {"float32": "fpext", "bool": "trunc"}
 _NARROW = {"float32": "fptrunc", "bool": "zext"}
 
 
-class _SweepEmitter(Emitter):
+class _SweepEmitter(ScratchEmitter):
     program: SweepProgram
 
     def locate_operands(self) -> None:

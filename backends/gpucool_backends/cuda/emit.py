@@ -11,6 +11,7 @@ from ..primitives import Table
 from ..trace.graph import BOOL, I32, REAL, U32, U64, Loop, Node
 from ..trace.namespace import FUNCTIONS
 from ..trace.program import Traced
+from ..trace.stacks import Place, Room
 
 THREADS = 128
 BY_VALUE = 256  # constants passed as a parameter; all parameters together must stay under 4 kB
@@ -65,7 +66,7 @@ class Emitter:
         self.real = "float" if self.suffix else "double"
         self.names: dict[int, str] = {}
         self.vectors: dict[tuple[int, int], str] = {}  # those loaded, by record and place
-        self.lines: list[str] = []
+        self.lines = [f"real scratch[{program.scratch_size}];"] if program.scratch_size else []
         self.used: set[int] = set()
 
     def literal(self, node: Node) -> str:
@@ -101,11 +102,17 @@ class Emitter:
                 self.loop(node.attr)
             elif node.op == "result":
                 self.names[node.serial] = self.value(node.args[0].attr.carries[node.attr])
-            elif not node.host and node.op not in ("state", "carry"):
+            elif node.op in ("filled", "store", "polynomials"):
+                getattr(self, node.op)(node)
+            elif not node.host and node.op not in ("state", "carry", "stack"):
                 kind = "real*" if node.op == "record" else TYPES[node.dtype]
                 self.names[node.serial] = self.declare(f"const {kind}", self.expression(node))
 
     def expression(self, node: Node) -> str:
+        if node.op == "read":
+            return self.entry(*node.attr)
+        if node.op == "pick":
+            return self.entry(node.attr[0], self.value(node.args[1]))
         args = [self.value(x) for x in node.args]
         if node.op == "record":
             return f"table{self.program.table_number(node.attr[0])} + {args[0]}"
@@ -127,6 +134,29 @@ class Emitter:
             self.vectors[key] = self.declare(f"const {kind}", f"__ldg((const {kind}*){self.value(record)} + {vector})")
         return f"{self.vectors[key]}.{'xyzw'[component]}"
 
+    def entry(self, room: Room, at: int | str | Place) -> str:
+        if isinstance(at, Place):
+            at = f"k{at.loop.depth}" if at.indices is None else f"place{at.loop.depth}_{self.places(at)}"
+        return f"scratch[{self.program.starts[room]} + {at}]"
+
+    def places(self, place: Place) -> int:
+        return self.program.place_lists.index(place.indices)
+
+    def filled(self, node: Node) -> None:
+        self.lines += [f"{self.entry(node.attr[0], i)} = {self.value(x)};" for i, x in enumerate(node.args)]
+
+    def store(self, node: Node) -> None:
+        room, _ = node.attr
+        self.lines.append(f"{self.entry(*node.attr)} {'+=' if room.summed else '='} {self.value(node.args[0])};")
+
+    def polynomials(self, node: Node) -> None:
+        (room, table, terms), (piece, x) = node.attr, map(self.value, node.args)
+        row = self.declare("const real*", f"table{self.program.table_number(table)} + {piece} * {pitch(table)}")
+        value = f"{row}[i * {terms}]"
+        for term in range(1, terms):
+            value = f"({value}) * {x} + {row}[i * {terms} + {term}]"
+        self.lines += ["#pragma unroll 1", f"for (int i = 0; i < {room.size}; ++i) {self.entry(room, 'i')} = {value};"]
+
     def assign(self, targets: list[Node], values: list[Node]) -> None:
         """All at once: a value may be another target's old content."""
         changed = [(x, new) for x, new in zip(targets, values, strict=True) if x is not new]
@@ -139,11 +169,16 @@ class Emitter:
         for x in carries:
             self.names[x.serial] = self.declare("real", self.value(loop.starts[x.attr[1]]))
         unfinished = f" && {self.value(loop.carries[0])} < 1" if loop.ends_early else ""
-        self.lines += ["#pragma unroll 1", f"for (int k = 0; k < {len(loop.rows)}{unfinished}; ++k) {{"]
+        for room in (x.attr[0] for x in body if x.op == "store" and x.attr[0].summed):
+            self.lines.append(f"for (int i = 0; i < {room.size}; ++i) {self.entry(room, 'i')} = 0;")
+        k = f"k{loop.depth}"
+        self.lines += ["#pragma unroll 1", f"for (int {k} = 0; {k} < {len(loop.rows)}{unfinished}; ++{k}) {{"]
         start = len(self.lines)
+        for number in dict.fromkeys(self.places(x) for x in self.program.places.get(loop, ()) if x.indices):
+            self.lines.append(f"const int place{loop.depth}_{number} = places{number}[{k}];")
         if loop in self.program.tables:
             number, width = self.program.table_number(loop), self.program.tables[loop].width
-            self.lines.append(f"const real* row{loop.depth} = table{number} + k * {width};")
+            self.lines.append(f"const real* row{loop.depth} = table{number} + {k} * {width};")
         self.emit(body)
         self.assign(carries, [loop.updates[x.attr[1]] for x in carries])
         self.lines[start:] = [f"    {line}" for line in self.lines[start:]]
@@ -156,6 +191,10 @@ class Emitter:
             sections,
             real=self.real,
             threads=THREADS,
+            places="".join(
+                f"__constant__ int places{i}[] = {{{', '.join(map(str, x))}}};\n"
+                for i, x in enumerate(self.program.place_lists)
+            ),
             constants=min(len(self.program.constants), BY_VALUE),
             tables="".join(f"\n    const real* __restrict__ table{i}," for i in range(len(self.program.tables))),
         )

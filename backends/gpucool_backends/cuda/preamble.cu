@@ -8,4 +8,4 @@ typedef unsigned long long u64;
 struct Constants {
     real at[${constants}];
 };
-
+${places}

@@ -11,6 +11,7 @@ import numpy as np
 from ..base import UntraceableError
 from ..primitives import Table
 from .graph import BOOL, I32, REAL, U32, U64, Graph, Loop, Node
+from .stacks import TracedStacks
 
 # Every emitter has text for these.
 FUNCTIONS = (
@@ -155,6 +156,9 @@ class Tracer:
         record = self.graph.make("record", (self.astype(row, I32) * pitch,), REAL, (table, rows * pitch))
         places = [i * pitch + j for i in range(rows) for j in range(table.width)]
         return [self.graph.make("item", (record,), REAL, place) for place in places]
+
+    def stacks(self, like: Node) -> TracedStacks:
+        return TracedStacks(self, like)
 
     def opaque(self, name: str, function: object, arrays: Sequence[Node]) -> NoReturn:
         raise UntraceableError(name)

@@ -11,6 +11,7 @@ from ..primitives import Table
 from ..sweep import Stored, Sweep
 from .graph import BOOL, CLOCK, REAL, U32, Loop, Node, host_form
 from .namespace import Lowerings, Tracer
+from .stacks import Place, scratch_layout
 
 
 def inputs(node: Node) -> Iterable[Node]:
@@ -61,6 +62,7 @@ class Traced:
     """What an emitter needs: live nodes in order, and the place of each host node in the tables.
 
     The kernel reads `constants`, and `tables`, which holds the rows of each loop and the data of each lookup.
+    Its stacks take `scratch_size` numbers, from their `starts` on; `places` are those that each loop needs in them.
     """
 
     def __init__(self, results: Sequence[Node], dtype: str) -> None:
@@ -79,8 +81,17 @@ class Traced:
             if node.op == "record":
                 table, _ = node.attr
                 self.tables[table] = table
+            elif node.op == "polynomials":
+                _, table, _ = node.attr
+                self.tables[table] = table
             elif isinstance(node.domain, Loop) and node.domain not in self.tables:
                 self.tables[node.domain] = Table(np.stack(evaluate(self.columns[node.domain], {}), axis=-1))
+        self.starts, self.scratch_size = scratch_layout(self.nodes)
+        used = dict.fromkeys(x.attr[1] for x in self.nodes if x.op in ("read", "store") and type(x.attr[1]) is Place)
+        self.places: dict[Loop, list[Place]] = {}
+        for place in used:
+            self.places.setdefault(place.loop, []).append(place)
+        self.place_lists = list(dict.fromkeys(x.indices for x in used if x.indices))
 
     def _cast(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -94,7 +105,8 @@ class Traced:
 
     @property
     def cost(self) -> int:
-        return sum(node.loop.passes if node.loop else 1 for node in self.nodes) + 1
+        polynomials = sum(node.attr[1].width for node in self.nodes if node.op == "polynomials")
+        return sum(node.loop.passes if node.loop else 1 for node in self.nodes) + polynomials + 1
 
 
 class Program(Traced):

@@ -1,6 +1,6 @@
 """The built-in species."""
 
-from .others import Cadmium, Calcium, Cesium, Lithium, Magnesium, Potassium, Sodium
+from .others import Cadmium, Calcium, Cesium, Dysprosium, Erbium, Helium, Lithium, Magnesium, Potassium, Sodium
 from .rubidium import Rubidium
 from .strontium import Strontium
 from .ytterbium import Ytterbium
@@ -9,6 +9,9 @@ __all__ = [
     "Cadmium",
     "Calcium",
     "Cesium",
+    "Dysprosium",
+    "Erbium",
+    "Helium",
     "Lithium",
     "Magnesium",
     "Potassium",

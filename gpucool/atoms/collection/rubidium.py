@@ -16,6 +16,6 @@ class MainLine(J0J1Transition):
 
 
 class Rubidium(Species):
-    """Rb87 or, with `isotope=`, 85. Line: "main" (D2, 780 nm)."""
+    """Rb87 or, with `isotope=`, 85. Line: "main" (D2, 780 nm); with `sublevels=True`, "D1" and "D2"."""
 
     symbol = "Rb"

@@ -28,6 +28,9 @@ class IntercombinationLine(J0J1Transition):
 
 
 class Strontium(Species):
-    """Sr88 or, with `isotope=`, 84 or 86. Lines: "main" (461 nm), "intercombination" (689 nm)."""
+    """Sr88 or, with `isotope=`, 84, 86 or 87, which has sublevels.
+
+    Lines: "main" (461 nm), "intercombination" (689 nm).
+    """
 
     symbol = "Sr"

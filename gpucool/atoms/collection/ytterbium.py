@@ -28,6 +28,9 @@ class IntercombinationLine(J0J1Transition):
 
 
 class Ytterbium(Species):
-    """Yb174 or, with `isotope=`, another boson. Lines: "main" (399 nm), "intercombination" (556 nm)."""
+    """Yb174 or, with `isotope=`, another boson, or 171, which has sublevels.
+
+    Lines: "main" (399 nm), "intercombination" (556 nm).
+    """
 
     symbol = "Yb"

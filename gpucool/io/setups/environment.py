@@ -15,6 +15,7 @@ from ...environment.params import is_builtin, params_of
 from ...environment.zones.base import IMPLEMENTED_TARGETS, Zone
 from ...environment.zones.generic import SuperZone, ZoneCollection
 from ...simulation.configurator import Configuration
+from ...simulation.couplings import check_detuning
 from ...utils import checks, limits
 from ...utils.errors import InputError
 from ..files import existing
@@ -32,7 +33,7 @@ from .objects import (
 )
 from .values import Section, read_detuning, read_polarization, write_detuning, write_polarization, write_value
 
-_BEAM_KEYS = ("transition", "detuning", "coupling", "dipole", "intensity", "retro", *MOTION)
+_BEAM_KEYS = ("transition", "line", "detuning", "share", "coupling", "dipole", "intensity", "retro", *MOTION)
 _READING = ("length_unit", "field_unit", "columns", "decimal", "sheet", "axis_order", "resample")
 _MAP_PARAMS = {InterpMag1D1D: list(params_of(InterpMag1D1D)), InterpMagRZ: ["axis"]}
 _ZONE_KEYS = ("tag", "action", "in_tag", "out_tag")
@@ -43,11 +44,15 @@ _ZONE_KEYS = ("tag", "action", "in_tag", "out_tag")
 def _couplings(table: Section, config: Configuration) -> list[tuple[str, Section]]:
     found = table.children("coupling", 100)
     for coupling in found:
-        coupling.allow(["transition"], ["detuning"])
+        coupling.allow(["transition", "line", "share"], ["detuning"])
     if "detuning" in table:
         found.insert(0, table)
-    elif "transition" in table:
+    elif any(key in table for key in ("transition", "line", "share")):
         table.allow(table.data, ["detuning"])
+    for coupling in found:
+        if config.atom._needs_sublevels(name := str(coupling.data.get("transition")).strip().upper()):
+            with coupling.at("transition"):
+                config.atom._line(name)
     tags = [x.word("transition", config.atom.trans, "main") for x in found]
     for tag, coupling in zip(tags, found, strict=True):
         coupling.line = config.atom.trans[tag]
@@ -116,8 +121,11 @@ def add_beam(table: Section, config: Configuration, tag: str) -> None:
         with table.at():
             config.add_objects(each)
         for line, coupling in couplings:
+            tone = {"line": coupling.data.get("line"), "share": coupling.value("share", "")}
             with coupling.at("detuning"):
-                config.add_atomlight_coupling(each.tag, line, read_detuning(coupling))
+                detuning = check_detuning(read_detuning(coupling))
+            with coupling.at():
+                config.add_atomlight_coupling(each.tag, line, detuning, **tone)
         if "dipole" in table:
             with dipole.at():
                 alpha = dipole.value("polarizability", "C m^2/V")
@@ -136,6 +144,9 @@ def write_beam(beam: Any, config: Configuration) -> dict[str, Any]:
 def write_actions(beam: Any, config: Configuration) -> dict[str, Any]:
     pairs = config._couplings.items()
     couplings = [{"transition": line, "detuning": write_detuning(x)} for (tag, line), x in pairs if tag == beam.tag]
+    for tone in (x for x in config._tones.values() if x.laser == beam.tag):
+        entry = {"transition": tone.transition, "line": list(tone.line), "detuning": write_detuning(tone.detuning)}
+        couplings.append(entry | ({} if tone.share is None else {"share": write_value(tone.share, "")}))
     table: dict[str, Any] = couplings[0] if len(couplings) == 1 else {"coupling": couplings} if couplings else {}
     if trap := config._dipole_traps.get(beam.tag):
         by_line = {"transition": trap.transition}

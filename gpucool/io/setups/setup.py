@@ -16,6 +16,7 @@ from gpucool_backends.base import to_host
 from ...simulation import simulator
 from ...simulation.configurator import Configuration
 from ...simulation.dynamics.time_grid import even_times
+from ...simulation.inner_states import InnerStates
 from ...simulation.result import Result
 from ...simulation.running.request import check_save, check_states, check_times
 from ...simulation.simulator.precision import DEFAULT_DTYPE, DTYPES
@@ -166,8 +167,11 @@ def _read_source(table: Section, folder: Path) -> Any:
         return read_object(table, cls)
     table.allow(["launched", "flux", "flux_is_lower_bound", "noise"], ["type", "file"])
     with table.at():
-        states = check_states(_read_arrays(table, folder, "states")["states"])
-        if not any(key in table for key in ("launched", "flux", "noise")):
+        arrays = _read_arrays(table, folder, "states")
+        states, inner = check_states(arrays["states"]), None
+        if "inner" in arrays:
+            inner = InnerStates.checked(arrays[checks.choice("array", "levels", arrays)], arrays["inner"])
+        if inner is None and not any(key in table for key in ("launched", "flux", "noise")):
             return states
         launched = checks.integer("launched", table.data.get("launched", states.size // 6), states.size // 6)
         flux = table.value("flux", "1/s")
@@ -176,7 +180,7 @@ def _read_source(table: Section, folder: Path) -> Any:
         is_low = checks.instance(
             "flux_is_lower_bound", table.data.get("flux_is_lower_bound", False), bool, "true or false"
         )
-        return Survivors(states, launched, flux, _history=history, _is_low=is_low)
+        return Survivors(states, launched, flux, _history=history, _is_low=is_low, _inner=inner)
 
 
 def _write_source(source: Any) -> dict[str, Any]:
@@ -187,7 +191,10 @@ def _write_source(source: Any) -> dict[str, Any]:
     noise = [{"seed": _seed_value(seed), "call": call} for seed, call in source._history]
     flux: dict[str, Any] = {"flux": write_value(source.flux, "1/s")} if source.flux else {}
     flux |= {"flux_is_lower_bound": True} if source._is_low else {}
-    return _write_source(source.states) | {"launched": source.launched} | flux | ({"noise": noise} if noise else {})
+    table = _write_source(source.states)
+    if source._inner:
+        table["file"].update(levels=np.array(source._inner.levels), inner=to_host(source._inner.values).astype(float))
+    return table | {"launched": source.launched} | flux | ({"noise": noise} if noise else {})
 
 
 def _read_run(table: Section, folder: Path) -> dict[str, Any]:

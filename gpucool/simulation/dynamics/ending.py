@@ -12,7 +12,7 @@ from gpucool_backends.primitives import fold
 from ...environment.zones.base import LEFT_MAP, NON_FINITE
 from ...environment.zones.paths import State
 from ...physics.steppers import within_step
-from ...physics.vectors import subtract
+from ...physics.vectors import Vector, subtract
 from .model import Model
 from .state import FIRST_STOP, MOTION, NOT_FINITE, PHOTONS, POSITION, RUNNING, VELOCITY, Rows, Words, last_change, pick
 from .step import Motion, status_from
@@ -25,6 +25,7 @@ class Ending(NamedTuple):
     t_stop: Array  # NaN if it did not stop
     photons: Array
     flags: list[Array]  # one for each of the model's tags
+    ground: Vector  # the chance of each ground sublevel, if it has any
 
 
 def _last_step(rows: Rows) -> tuple[State, State]:
@@ -76,8 +77,10 @@ def tag_flags(
     return list(flags.values())
 
 
-def ending(xp: Namespace, motion: Motion, rows: Rows, words: Words, time_after: Callable[[Array], Array]) -> Ending:
-    """In float64. `time_after` gives the time after a number of steps."""
+def ending(
+    xp: Namespace, motion: Motion, rows: Rows, words: Words, time_after: Callable[[Array], Array], end: float
+) -> Ending:
+    """In float64. `time_after` gives the time after a number of steps. Atoms decay in the field at the run's `end`."""
     model, layout, steps = motion.model, motion.layout, words.steps_done
     rows = rows | {name: layout.precise(rows, name) for name in layout.sums}
     t, tests = time_after(steps), []
@@ -92,4 +95,5 @@ def ending(xp: Namespace, motion: Motion, rows: Rows, words: Words, time_after: 
     for treatment in motion.treatments:
         extra |= treatment.tags(rows)
     flags = tag_flags(xp, model, State(pick(rows, POSITION), pick(rows, VELOCITY)), tests, words.status, extra)
-    return Ending(pick(rows, MOTION), xp.where(words.status == RUNNING, math.nan, t), rows[PHOTONS], flags)
+    ground = motion.inner.ground_at_the_end(xp, rows, pick(rows, POSITION), end) if motion.inner else ()
+    return Ending(pick(rows, MOTION), xp.where(words.status == RUNNING, math.nan, t), rows[PHOTONS], flags, ground)

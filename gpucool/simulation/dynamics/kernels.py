@@ -9,9 +9,11 @@ from gpucool_backends.base import Array, Clock, Key, Namespace, Step
 from gpucool_backends.primitives import broadcast
 from gpucool_backends.sweep import SHARED, Operand, Stored, Sweep
 
-from ...physics.philox import split_id
+from ...physics.philox import Purpose, split_id, uniforms
+from ..result_arrays import Inner
 from ..sources import Source
 from .ending import ending
+from .light.inner_state import drawn
 from .method import Method
 from .model import Model
 from .start import first_state
@@ -63,6 +65,8 @@ class Dynamics:
         self.step = Step(motion.step, len(self.layout.names), WORDS.rows, dtype, len(self.layout.recorded))
         self.reals = Operand(dtype, self.step.reals)
         self.flags = Operand("bool", len(model.tags), spacing=len(model.tags))
+        levels = motion.inner.levels.ground.labels if motion.inner else []
+        self.inner = Inner(tuple(levels), mixed=bool(motion.inner and motion.inner.mixed))
 
     def corrected_since_format_1(self, t: np.ndarray) -> str | None:
         """What, in this run, the release that wrote checkpoints of format 1 got wrong."""
@@ -84,17 +88,18 @@ class Dynamics:
 
         return Sweep("draw", draw, {"identity": IDENTITY}, {"states": STATES})
 
-    def starting(self, t: float) -> Sweep:
-        """Turns states at time `t` into a batch."""
+    def starting(self, t: float, columns: int = len(MOTION)) -> Sweep:
+        """Turns states at time `t` into a batch. Further columns hold the atoms' inner states."""
 
         def start(xp: Namespace, element: Array, identity: Sequence[Array], states: Sequence[Array]) -> Stored:
             whose = Identity(*identity)
             reals, words = first_state(xp, self.motion, states, whose.atom_id(xp, element), whose.key, t)
             return Stored({"reals": reals, "words": words})
 
-        return Sweep("start", start, {"identity": IDENTITY, "states": STATES}, {"reals": self.reals, "words": WORDS})
+        inputs = {"identity": IDENTITY, "states": Operand("float64", columns, spacing=columns)}
+        return Sweep("start", start, inputs, {"reals": self.reals, "words": WORDS})
 
-    def finishing(self) -> Sweep:
+    def finishing(self, last_time: float = 0.0) -> Sweep:
         """Turns a batch into per-atom results, each at its atom's place. `times` is that of every step.
 
         For the block's totals it also gives `groups` (a row for each tag, and one for the running atoms), the
@@ -110,15 +115,21 @@ class Dynamics:
             times: Callable[[Array], list[Array]],
         ) -> Stored:
             atom = Words(*words)
-            end = ending(xp, self.motion, self.layout.named(reals), atom, lambda steps: times(steps)[0])
+            end = ending(xp, self.motion, self.layout.named(reals), atom, lambda steps: times(steps)[0], last_time)
             results = {"y_last": end.state, "t_stop": [end.t_stop], "photons": [end.photons], "flags": end.flags}
             results |= {"groups": [*end.flags, atom.status == RUNNING], "steps": [atom.steps_done]}
             results |= {"outside": [(atom.status >= FIRST_STOP) & (atom.steps_done == 0)]}
-            return Stored(results, Identity(*identity).place(atom))
+            whose = Identity(*identity)
+            if end.ground:
+                uniform, *_ = uniforms(xp, xp.float64, atom.atom_id, 0, Purpose.LAST_LEVEL, whose.key)
+                results |= {"level": [drawn(xp, end.ground, uniform)], "populations": end.ground}
+            return Stored(results, whose.place(atom))
 
         inputs = {"identity": IDENTITY, "reals": self.reals, "words": WORDS, "times": NUMBERS._replace(indexed=True)}
         outputs = {"y_last": STATES, "t_stop": NUMBERS, "photons": NUMBERS, "flags": self.flags}
         outputs |= {"groups": Operand("bool", self.flags.rows + 1), "steps": NUMBERS, "outside": MARKS}
+        for name, form in self.inner.per_atom(1).items():
+            outputs[name] = Operand(form.dtype, form.shape[-1], spacing=form.shape[-1])
         return Sweep("finish", finish, inputs, outputs)
 
 

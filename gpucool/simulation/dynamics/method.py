@@ -8,6 +8,8 @@ import numpy as np
 from ...physics.steppers import Stepper
 from .light.gaussian_kicks import GaussianKicks
 from .light.mean_force import MeanForce
+from .light.one_level import OneLevel
+from .light.populations import Populations
 from .light.single_photons import SinglePhotons
 from .light.treatment import Treatment
 from .model import Model
@@ -25,9 +27,11 @@ class Method(NamedTuple):
         return self.gaussian or bool(self.counted)
 
     def treatments(self, model: Model) -> list[Treatment]:
-        counted = [line for line in model.lines if line.tag in self.counted]
-        smooth = [line for line in model.lines if line.tag not in self.counted]
+        counted = [line for line in model.plain_lines if line.tag in self.counted]
+        smooth = [line for line in model.plain_lines if line.tag not in self.counted]
         treatments: list[Treatment] = [(GaussianKicks if self.gaussian and smooth else MeanForce)(model, smooth)]
         if counted:
             treatments.append(SinglePhotons(model, counted))
+        if model.sublevels:
+            treatments.append(OneLevel(model, self.counted) if self.is_noisy else Populations(model))
         return treatments

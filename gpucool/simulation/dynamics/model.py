@@ -1,31 +1,42 @@
 """A configuration, frozen: the accelerations and the tests that a step is made of."""
 
-from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+import copy
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpucool_backends import autodiff
-from gpucool_backends.base import Array, Namespace
+from gpucool_backends.base import Array, Namespace, is_device_array, namespace_of
 from gpucool_backends.primitives import number
 
+from ...environment.envbase import over_points
 from ...environment.fields.base import Field
 from ...environment.fields.interpolated import InterpolatedField
+from ...environment.fields.magnetic.magnetic import MagneticOffset
 from ...environment.fields.magnetic.magpylib import MagpylibField
 from ...environment.lasers.base import LaserBeam
 from ...environment.params import is_builtin
-from ...environment.waveforms import Waveform
+from ...environment.waveforms import Waveform, value_at
 from ...environment.zones import paths
 from ...environment.zones.base import DARK, LEFT_MAP, NON_FINITE, everywhere
 from ...physics import recoil, traps
+from ...physics.constants import HBAR
+from ...physics.rate_equations import ImplicitStep, Levels
 from ...physics.scattering import quantization_axis
 from ...physics.vectors import ZERO, Vector, add, dot, scale, times, total
+from ...utils import checks
 from ...utils.errors import InputError, warn
 from ..collection import FIELD, FORCE, LASER, ZONE
 from ..configurator import Configuration
 from ..couplings import Comb
+from ..tones import initial_populations
 from .light.illumination import Illumination
 from .light.lines import Line
+from .light.sublevel_light import SublevelLight
+from .light.sublevels import SublevelLine, Sublevels
+
+_AT_ONCE = 2048
 
 
 class Scattering(NamedTuple):
@@ -59,6 +70,10 @@ class Model:
         self.stop_zones = [zone for zone in self.zones if zone.action == "stop"]
         self.walls = [list(paths.walls(zone)) for zone in self.stop_zones]
         self.magnetic_moment = traps.magnetic_moment(config._mF_gF)
+        # Whether the gradient of |B| pulls on the atom.
+        self.is_pulled = bool(self.magnetic_moment) or bool(
+            config.atom._multilevel() and any(type(x) is not MagneticOffset for x in config.objects[FIELD].values())
+        )
         self.table_errors: dict[str, float] = {}
         self.fields = [self._tabulated(x) if tabulate else x for x in config.objects[FIELD].values()]
         self.forces = list(config.objects[FORCE].values())
@@ -66,21 +81,42 @@ class Model:
             obj._freeze()
         self.stop_maps = [x for x in self.fields if _is_stop_map(x)]
         self.counted_maps = [x for x in self.fields if x._counts_leavers and x not in self.stop_maps]
-        self.lines: list[Line] = []
+        self.plain_lines: list[Line] = []
         for tag in dict.fromkeys(config.atom._line(line) for _, line in config._couplings):
             beams = [(lasers[laser], x) for (laser, line), x in config._couplings.items() if line == tag]
             loss = config._dark_loss.get(tag, 0.0)
-            self.lines.append(Line(tag, config.atom.trans[tag], beams, self.mass, config.saturation, loss))
+            self.plain_lines.append(Line(tag, config.atom.trans[tag], beams, self.mass, config.saturation, loss))
+        self.sublevels = self._sublevels(tabulate) if config.atom._multilevel() else None
+        self.lines: list[Line] = [*self.plain_lines, *(self.sublevels.lines if self.sublevels else ())]
         self.has_dark_loss = bool(config._dark_loss)
         self.dipole_traps = [
             (lasers[tag], trap.shift(lasers[tag], config.atom.trans)) for tag, trap in config._dipole_traps.items()
         ]
         self.trapping_fields = [
-            x._smoothed() if isinstance(x, InterpolatedField) else x for x in self.fields if self.magnetic_moment
+            x._smoothed() if isinstance(x, InterpolatedField) else x for x in self.fields if self.is_pulled
         ]
         zone_tags = [tag for zone in self.zones for tag in (zone.in_tag, zone.out_tag) if tag]
         own_tags = [NON_FINITE] + [LEFT_MAP] * bool(self.stop_maps + self.counted_maps) + [DARK] * self.has_dark_loss
         self.tags = list(dict.fromkeys(zone_tags + own_tags))
+
+    def _sublevels(self, tabulate: bool) -> Sublevels:
+        config, atom = self.config, self.config.atom
+        config._check_sublevels()
+        lines = []
+        for tag in dict.fromkeys(atom._line(tone.transition) for tone in config._tones.values()):
+            tones = [(config.objects[LASER][x.laser], x) for x in config._tones.values() if x.transition == tag]
+            lines.append(SublevelLine(tag, atom, tones, config._dark_loss.get(tag, 0.0)))
+        return Sublevels(atom, lines, initial_populations(atom, config.initial_level), self.is_pulled, tabulate)
+
+    def as_trap(self) -> "Model":
+        """For estimates: with the magnetic trap of the most strongly held ground sublevel, if it has sublevels."""
+        trap = copy.copy(self)
+        if self.sublevels and self.is_pulled:
+            trap.magnetic_moment = self.sublevels.largest_moment
+        return trap
+
+    def is_dark(self, t: float) -> bool:
+        return not any(value_at(beam.power, t) for line in self.lines for beam, _ in line.couplings)
 
     def enclosure(self) -> np.ndarray:
         """A box (3, 2) that no running atom is outside; it may be infinite."""
@@ -92,7 +128,7 @@ class Model:
             return field
         box = self.enclosure()
         encloses = np.isfinite(box).all() and (np.diff(box) > 0).all()
-        made = field._tabulated(box if encloses else None, traps=bool(self.magnetic_moment))
+        made = field._tabulated(box if encloses else None, traps=self.is_pulled)
         if made is None:
             return field
         table, self.table_errors[field.tag] = made
@@ -100,7 +136,7 @@ class Model:
 
     def warn_of_mistakes(self) -> None:
         config = self.config
-        used = {laser for laser, _ in config._couplings} | set(config._dipole_traps)
+        used = {laser for laser, *_ in (*config._couplings, *config._tones)} | set(config._dipole_traps)
         if idle := [tag for tag in config.objects[LASER] if tag not in used]:
             warn(f"laser {', '.join(map(repr, idle))} has no coupling, so it does nothing; use add_atomlight_coupling")
         for tag, trap in config._dipole_traps.items():
@@ -118,9 +154,19 @@ class Model:
         for held in self.config.objects.values():
             for obj in held.values():
                 yield from obj._waveforms()
-        for detuning in self.config._couplings.values():
+        tones = self.config._tones.values()
+        for detuning in (*self.config._couplings.values(), *[x for tone in tones for x in (tone.detuning, tone.share)]):
             parts = (detuning.offset, detuning.scale) if isinstance(detuning, Comb) else (detuning,)
             yield from (x for x in parts if isinstance(x, Waveform))
+
+    def over_states(self, formula: Callable[[Namespace, list[Array]], Vector], states: Any) -> Array:
+        """`over_points` for states (..., 6). Sublevels need much memory for each, so many are taken in parts."""
+        states = states if is_device_array(states) else checks.points("position and speed", states, 6)
+        if not self.sublevels or states.size <= 6 * _AT_ONCE or states.shape[-1] != 6:
+            return over_points(formula, states, 6)
+        flat = states.reshape(-1, 6)
+        parts = [over_points(formula, flat[start : start + _AT_ONCE], 6) for start in range(0, len(flat), _AT_ONCE)]
+        return namespace_of(states).concat(parts).reshape(*states.shape[:-1], -1)
 
     # The formulas
 
@@ -150,13 +196,22 @@ class Model:
         """The magnetic trap's acceleration."""
         if not (self.magnetic_moment and self.fields):
             return ZERO
+        pull = number(xp, -self.magnetic_moment, "moment") * number(xp, 1 / self.mass, "1/mass")
+        return scale(pull, self._field_slopes(xp, r, t))
+
+    def pull_on(self, xp: Namespace, moment: Array, r: Vector, t: Array) -> Vector:
+        """The acceleration of an atom whose energy grows with |B| by `moment`, in rad/s per tesla."""
+        return scale(number(xp, -HBAR / self.mass, "hbar/mass") * moment, self._field_slopes(xp, r, t))
+
+    def _field_slopes(self, xp: Namespace, r: Vector, t: Array) -> Vector:
+        """The gradient of |B|."""
         duals, variable = autodiff.variables(xp, r)
         B = self._trapping_field(duals, variable, t)
         b = quantization_axis(xp, [autodiff.value_of(x) for x in B])
         slopes = [dot(b.b, column) for column in zip(*map(autodiff.gradient_of, B), strict=True)]
         if not isinstance(b.null, bool):  # |B| has no gradient at its zero
             slopes = [xp.where(b.null, 0.0, x + xp.zeros_like(r[0])) for x in slopes]
-        return scale(number(xp, -self.magnetic_moment, "moment") * number(xp, 1 / self.mass, "1/mass"), slopes)
+        return slopes
 
     def trap_potential(self, xp: Namespace, r: Vector, t: Array) -> Array:
         """That of the dipole and magnetic traps, J."""
@@ -171,7 +226,7 @@ class Model:
     def light(
         self, xp: Namespace, r: Vector, v: Vector, t: Array, lines: list[Line] | None = None
     ) -> list[Illumination]:
-        lines = self.lines if lines is None else lines
+        lines = self.plain_lines if lines is None else lines
         if not lines:
             return []
         axis = quantization_axis(xp, self.field(xp, r, t))
@@ -188,8 +243,11 @@ class Model:
         noise: bool = False,
         lines: list[Line] | None = None,
     ) -> Scattering:
-        """`bright` is 0 for atoms in the dark state. `lines` are by default all."""
+        """`bright` is 0 for atoms in the dark state. By default all lines act, sublevels in their steady state."""
         found = [self._scattering_on(xp, light, bright, noise) for light in self.light(xp, r, v, t, lines)]
+        if self.sublevels and lines is None:
+            light = self.sublevel_light(xp, r, t, bright)
+            found.append(self.sublevel_scattering(light, self.sublevels.lines, *light.steady(v)))
         return Scattering(
             acceleration=add(ZERO, *[x.acceleration for x in found]),
             photons=total(x.photons for x in found),
@@ -215,6 +273,20 @@ class Model:
             dark_loss=times(loss, photons),
             covariance=scale(times(light.half_gamma * light.recoil**2, bright), spread or recoil.NO_COVARIANCE),
         )
+
+    def sublevel_light(self, xp: Namespace, r: Vector, t: Array, bright: Array = 1.0) -> SublevelLight:
+        assert self.sublevels
+        return SublevelLight(xp, self.sublevels, self.field(xp, r, t), r, t, bright)
+
+    def sublevel_scattering(
+        self, light: SublevelLight, lines: list[SublevelLine], step: ImplicitStep, N: Levels
+    ) -> Scattering:
+        """On atoms with the populations N. The acceleration includes the field's pull on them."""
+        xp = light.xp
+        photons = [x.Gamma * light.excited_share(*own) for x, *own in zip(step.light, lines, N.excited, strict=True)]
+        losses = [number(xp, x.dark_loss, (id(x), "loss")) if self.has_dark_loss else 0.0 for x in lines]
+        pull = self.pull_on(xp, light.moment(lines, N), light.r, light.t) if self.is_pulled else ZERO
+        return Scattering(add(step.acceleration(N), pull), total(photons), dot(losses, photons), recoil.NO_COVARIANCE)
 
     def mean_acceleration(self, xp: Namespace, r: Vector, v: Vector, t: Array) -> Vector:
         return add(self.conservative(xp, r, t), self.scattering(xp, r, v, t).acceleration)

@@ -45,7 +45,7 @@ def _features(model: Model, states: np.ndarray) -> Iterator[tuple[float, float, 
     tesla = max(np.abs(field).max(initial=0), 1e6 * np.abs(shifted - field).max(initial=0))
     for line in model.lines:
         transition = line.transition
-        shifts = transition.k * speed, abs(transition._lande_factor) * MU_B / HBAR * tesla
+        shifts = transition.k * speed, line.lande_factor * MU_B / HBAR * tesla
         widest = max(*shifts, *[farthest(detuning) for _, detuning in line.couplings])
         yield widest, transition.Gamma, f"transition {transition.tag!r} is narrow for its detunings and shifts"
 
@@ -54,6 +54,7 @@ def obstacle_to_float32(model: Model, method: Method, states: np.ndarray) -> str
     """Why a run from a sample (n, 6) of its atoms needs float64; None if it does not."""
     if whose := next(_users_code(model, method), None):
         return f"{whose} is your own code, whose range of numbers is not known"
-    if maps := [x.tag for x in model.trapping_fields if isinstance(x, InterpolatedField | MagpylibField)]:
+    maps = [x.tag for x in model.trapping_fields if isinstance(x, InterpolatedField | MagpylibField)]
+    if maps and (model.magnetic_moment or not model.lines):  # beside the light's force, its last digits do not count
         return f"the magnetic trap's force is a small difference between the nodes of {maps[0]!r}"
     return next((why for size, width, why in _features(model, states) if _ROUNDING * size > _ALLOWED * width), None)

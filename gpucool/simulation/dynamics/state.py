@@ -55,6 +55,7 @@ class Layout:
     carried: tuple[str, ...]  # that the light sets anew in each step
     compensated: bool  # in float32
     can_stop: bool
+    shares: tuple[str, ...] = ()  # of an atom with sublevels: in each ground F, and excited
 
     @property
     def sums(self) -> tuple[str, ...]:
@@ -66,7 +67,7 @@ class Layout:
     @cached_property
     def recorded(self) -> tuple[str, ...]:
         """The first rows, which are stored at a saved time."""
-        return self._with_lost(MOTION)
+        return self._with_lost(MOTION) + self.shares
 
     @cached_property
     def names(self) -> tuple[str, ...]:

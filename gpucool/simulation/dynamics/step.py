@@ -15,6 +15,7 @@ from ...environment.zones.paths import State
 from ...physics.steppers import compensated_add
 from ...physics.vectors import Vector, add, times, total
 from ...utils.errors import InputError
+from .light.inner_state import InnerState
 from .light.treatment import Moment
 from .method import Method
 from .model import Model
@@ -58,22 +59,32 @@ class Motion:
     def __init__(self, model: Model, method: Method, dtype: str) -> None:
         if method.custom and model.has_dark_loss:
             raise InputError(f"{method.name} takes its own steps, which know no dark state; remove the dark loss")
+        if method.custom and model.sublevels:
+            raise InputError(
+                f"{method.name} takes its own steps, which carry no populations; use a built-in integrator, or an "
+                "atom without sublevels"
+            )
         self.model, self.method, self.dtype = model, method, dtype
         self.treatments = method.treatments(model)
+        self.inner = next((x for x in self.treatments if isinstance(x, InnerState)), None)
         self.layout = Layout(
             light_sums=tuple(dict.fromkeys(name for x in self.treatments for name in x.sums)),
             carried=tuple(name for x in self.treatments for name in x.carried),
             compensated=dtype == "float32",
             can_stop=bool(model.stop_zones or model.stop_maps),
+            shares=tuple(f"share {i}" for i in range(len(self.inner.levels.ground.totals) + 1)) if self.inner else (),
         )
+
+    def with_shares(self, xp: Namespace, rows: Rows) -> Rows:
+        return rows | dict(zip(self.layout.shares, self.inner.shares(xp, rows), strict=True)) if self.inner else rows
 
     def step(
         self, xp: Namespace, clock: Clock, reals: list[Array], words: list[Array]
     ) -> tuple[list[Array], list[Array]]:
         now = Moment(xp, clock, self.layout.named(reals), Words(*words))
         changes, carried = self._users_changes(now) if self.method.custom else self._changes(now)
-        rows = self._added(now, changes) | carried
-        return pick(rows, self.layout.names), list(self._tested(now, rows))
+        rows = self.with_shares(xp, self._added(now, changes) | carried)
+        return [broadcast(xp, x, rows["x"]) for x in pick(rows, self.layout.names)], list(self._tested(now, rows))
 
     def _changes(self, now: Moment) -> tuple[Rows, Rows]:
         """What the step adds to each sum, and the new values of the carried rows."""

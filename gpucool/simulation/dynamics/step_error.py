@@ -20,6 +20,7 @@ class Followed(NamedTuple):
     path: np.ndarray  # (atoms, times, 6), which stays at the last state once an atom has stopped
     photons: np.ndarray
     fate: np.ndarray  # (atoms, tags + 1): its tags, and whether it stopped
+    populations: np.ndarray | None = None  # (atoms, ground sublevels), at the end
 
 
 class StepError(NamedTuple):
@@ -66,6 +67,10 @@ def step_error(model: Model, method: Method, coarse: Followed, fine: Followed, t
             gap = _energy_gap(model, coarse.path[:, -1], fine.path[:, -1], t_end)
             errors = {"energy": np.minimum(_relative(gap, (speeds**2).mean(axis=1) / 2), np.max([*errors.values()], 0))}
         errors["number of photons"] = _relative(coarse.photons - fine.photons, fine.photons, least=0.01)
+        if coarse.populations is not None:
+            errors["population of a sublevel"] = np.nan_to_num(
+                np.abs(coarse.populations - fine.populations).max(axis=1)
+            )
     table = np.array(list(errors.values()))
     worst = table.max(axis=0)
     judged = np.argsort(worst)[-1 - round(_ON_THE_BRINK * len(worst))]

@@ -15,6 +15,7 @@ from ...physics.constants import HBAR, MU_B
 from ...utils.errors import StepWarning, warn
 from ..couplings import Comb
 from .light.lines import Line
+from .light.sublevels import SublevelLine
 from .method import Method
 from .model import Model
 from .time_grid import edges
@@ -164,7 +165,7 @@ def _line_limits(
         blue = max([0.0, *[x for _, x in line.couplings if isinstance(x, float)]])
         gained = np.minimum((width + blue) / transition.k, line.recoil * transition.Gamma / 2 * s[lit] * duration)
         sweep = np.abs((slope * v[lit]).sum(axis=1)) + np.linalg.norm(slope, axis=1) * gained
-        rate = abs(transition._lande_factor) * MU_B / HBAR * np.nan_to_num(sweep / width).max()
+        rate = line.lande_factor * MU_B / HBAR * np.nan_to_num(sweep / width).max()
         yield _limit(2 * phase, rate, f"the Zeeman shift sweeps through {name}")
     for _, detuning in line.couplings:
         if isinstance(wave := detuning.offset if isinstance(detuning, Comb) else detuning, Modulation):
@@ -178,7 +179,8 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
         yield Limit(waveform._longest_step(), "a modulation changes")
     for line in model.lines:
         reason = f"transition {line.transition.tag!r} damps the motion and Doppler-shifts atoms through its line"
-        yield _limit(phase, line.steepest_damping(), reason)
+        if not (isinstance(line, SublevelLine) and line.tag in method.counted):  # whose jumps follow each recoil
+            yield _limit(phase, line.steepest_damping(), reason)
         if line.tag not in method.counted:  # an atom scatters to the end of the step in which it turns dark
             reason = f"atoms turn dark on transition {line.transition.tag!r}"
             yield _limit(_DARKENING, line.dark_loss and line.dark_loss * line.highest_rate(), reason)
@@ -200,11 +202,11 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
         for part in simple_zones(zone) if not (walls and has_shape(zone)) else ():
             yield _limit(1, part._crossing_rate(v).max(), f"the fastest atoms cross zone {zone.tag!r}")
     for t in moments_to_probe(model, start, end):
-        pull = 0.0
-        if model.forces or model.magnetic_moment or model.dipole_traps:
-            a = np.nan_to_num(over_points(functools.partial(model.conservative, t=t), states[:64, :3]))
+        pull, trap = 0.0, model.as_trap() if model.is_dark(t) else model
+        if model.forces or trap.magnetic_moment or model.dipole_traps:
+            a = np.nan_to_num(over_points(functools.partial(trap.conservative, t=t), states[:64, :3]))
             pull = np.linalg.norm(a, axis=-1).max()
-            yield from _trap_limits(model, method, states, t, duration)
+            yield from _trap_limits(trap, method, states, t, duration)
         for line in model.lines:
             yield from _line_limits(model, line, r, v, t, duration, pull, phase)
 

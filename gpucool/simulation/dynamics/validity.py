@@ -29,7 +29,7 @@ def check_recoil(model: Model, method: Method) -> None:
 
 def shared_saturations(model: Model, states: np.ndarray, t: float) -> dict[str, float]:
     """For each transition: the median, over states (n, 6), of the saturation by all beams but the strongest."""
-    lines = [line for line in model.lines if len(line.couplings) > 1 and not line.foreign]
+    lines = [line for line in model.plain_lines if len(line.couplings) > 1 and not line.foreign]
     if not lines or not len(states):
         return {}
 
@@ -66,7 +66,7 @@ def check_trap_tables(model: Model, states: np.ndarray, t: float, duration: floa
         return True
     used, exact = (
         over_points(functools.partial(x.magnetic_pull, t=t), positions)
-        for x in (model, Model(model.config, tabulate=False))
+        for x in (model, Model(model.config, tabulate=False).as_trap())
     )
     error, pull, spread = (
         np.median(np.linalg.norm(x, axis=1)) for x in (used - exact, exact, positions - positions.mean(axis=0))

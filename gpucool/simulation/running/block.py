@@ -64,7 +64,7 @@ class Block:
             return block.with_batches([within(batch) for batch in batches])
 
         # The sums so far cannot be taken apart, and need not be: the halves' are merged in the end.
-        no_sums = self.moments and Moments.empty(len(self.moments.table))
+        no_sums = self.moments and Moments(np.zeros_like(self.moments.table))
         no_atoms = None if self.earlier is None else 0 * self.earlier
         return part(self.start, middle, self.moments, self.earlier), part(middle, self.stop, no_sums, no_atoms)
 

@@ -11,7 +11,7 @@ from gpucool_backends.base import Array, is_device_array
 from ...utils import memory
 from ...utils.errors import TooLargeError
 from .. import result_arrays
-from ..moments import BYTES_PER_TIME, Moments
+from ..moments import BYTES_PER_TIME
 from ..result import Result
 from ..run_info import RunInfo, Totals
 from ..temperatures import Powers
@@ -30,7 +30,7 @@ class Collector:
     def __init__(self, job: Job, block_size: int, u0: Array | None) -> None:
         self.job, self.block_size, self.u0 = job, block_size, u0
         self.arrays = self._allocate()
-        self.moments = Moments.empty(job.measured_times)
+        self.moments = job.no_moments()
         self.open: dict[int, Block] = {}  # by first atom: begun, and not yet merged
         self.merged = 0  # atoms; blocks merge in order, so that sums do not depend on timing
         self.tags = job.engine.dynamics.model.tags
@@ -41,7 +41,10 @@ class Collector:
 
     def _allocate(self) -> dict[str, Any]:
         job, backend, on_device = self.job, self.job.backend, is_device_array(self.u0)
-        forms = result_arrays.per_atom(job.atoms, job.engine.dynamics.flags.rows)
+        forms = result_arrays.per_atom(job.atoms, job.engine.dynamics.flags.rows, job.inner)
+        if job.inner.mixed and not on_device:
+            size = sum(x.nbytes for x in forms.values())
+            memory.require(size, f"holding the populations of {job.atoms:,} atoms", "Use fewer atoms in one run")
         paths = result_arrays.trajectories(job.keep, len(job.saved))
         if on_device and (size := paths.nbytes + sum(x.nbytes for x in forms.values())) > backend.free_memory():
             raise memory.refusal(size, backend.free_memory(), "keeping the results on the GPU", "Pass a NumPy u0")

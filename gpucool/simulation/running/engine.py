@@ -40,7 +40,8 @@ class Engine:
         with fitting_on(backend, "the setup's field maps", "Use coarser ones or float32"):
             self.kernel = backend.load(dynamics.step)
         self.speed = backend.rate / self.kernel.cost  # atom-steps per second; each launch corrects it
-        self.starting = functools.lru_cache(maxsize=1)(lambda t: load_sweep(backend, dynamics.starting(t)))
+        self.starting = functools.lru_cache(maxsize=1)(lambda *how: load_sweep(backend, dynamics.starting(*how)))
+        self.finishing = functools.lru_cache(maxsize=1)(lambda t: load_sweep(backend, dynamics.finishing(t)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.backend.name, self.dynamics)
@@ -53,7 +54,6 @@ class Engine:
     product_sums = _on_first_use(readings.product_sums)
     keep_in_order = _on_first_use(functools.partial(readings.keeping, packed=False))
     keep_packed = _on_first_use(functools.partial(readings.keeping, packed=True))
-    finish = _on_first_use(Dynamics.finishing)
     tally = _on_first_use(readings.tally)
 
 

@@ -12,6 +12,7 @@ from gpucool_backends.base import Array, Backend, Key, Schedule
 from gpucool_backends.sweep import SweepKernel
 
 from .. import result_arrays
+from ..moments import Moments
 from ..sources import Source
 from .engine import Engine, fitting_on
 
@@ -30,6 +31,7 @@ class Job:
     keep: int  # trajectories are stored for the atoms before this one
     first_measured: int  # statistics are taken from this saved time on
     late_step: int | None = None  # at which tags are counted too, to tell whether atoms are still arriving
+    columns: int = 6  # of a block's u0: more if its atoms bring an inner state
     # Where trajectories (saved times, 6, keep) go, if workers can write there themselves. It is not pickled.
     trajectories: np.ndarray | None = None
 
@@ -75,14 +77,25 @@ class Job:
 
     @functools.cached_property
     def start(self) -> SweepKernel:
-        return self.engine.starting(float(self.t[0]))
+        return self.engine.starting(float(self.t[0]), self.columns)
+
+    @functools.cached_property
+    def finish(self) -> SweepKernel:
+        return self.engine.finishing(float(self.t[-1]) if self.inner.levels else 0.0)
+
+    @property
+    def inner(self) -> result_arrays.Inner:
+        return self.engine.dynamics.inner
+
+    def no_moments(self) -> Moments:
+        return Moments.empty(self.measured_times, self.inner.shares)
 
     def upload(self) -> None:
         """Compile what the run needs and send its tables to the device, before threads can race to."""
         engine = self.engine
         with fitting_on(self.backend, f"the tables of {self.steps:,} steps", "Shorten the run"):
             _ = self.schedule, self.saved_steps, self.times, self.draw, self.start
-            _ = engine.count_running, engine.plain_sums, engine.product_sums, engine.finish, engine.tally
+            _ = engine.count_running, engine.plain_sums, engine.product_sums, self.finish, engine.tally
             if self.keep:
                 _ = engine.keep_in_order, engine.dynamics.layout.can_stop and engine.keep_packed
         self.backend.synchronize()
@@ -120,4 +133,5 @@ def bytes_for_an_atom(engine: Engine) -> int:
     step = engine.dynamics.step
     batch = step.reals * np.dtype(step.dtype).itemsize + step.words * 4
     first_state = result_arrays.trajectories(kept=1, times=1).nbytes
-    return 2 * (3 * batch + first_state + result_arrays.per_atom_bytes(1, engine.dynamics.flags.rows))
+    results = result_arrays.per_atom_bytes(1, engine.dynamics.flags.rows, engine.dynamics.inner)
+    return 2 * (3 * batch + first_state + results)

@@ -26,12 +26,12 @@ def _inputs(dynamics: Dynamics) -> dict[str, Operand]:
 
 
 def _read(xp: Namespace, dynamics: Dynamics, records: Rows, words: Rows, saved: Rows) -> tuple[list[Array], Array]:
-    """An atom's state at a saved time, and whether it still ran then."""
+    """An atom's state at a saved time, followed by any shares, and whether it still ran then."""
     layout, atom, (step,) = dynamics.layout, Words(*words), saved
     rows = layout.named(records)
     ran = (atom.status == RUNNING) | (step < xp.astype(atom.steps_done, xp.float64))
     valid = ran & ~xp.isnan(rows["x"])  # u0 may hold atoms that an earlier run stopped
-    return [layout.precise(rows, name) for name in MOTION], valid
+    return [layout.precise(rows, name) for name in MOTION] + pick(rows, layout.shares), valid
 
 
 def plain_sums(dynamics: Dynamics) -> Sweep:
@@ -54,7 +54,7 @@ def keeping(dynamics: Dynamics, packed: bool) -> Sweep:
     def keep(xp: Namespace, element: Array, identity: Rows, **inputs: Rows) -> Stored:
         state, valid = _read(xp, dynamics, **inputs)
         place = Identity(*identity).place(Words(*inputs["words"])) if packed else None
-        return Stored({"states": [xp.where(valid, x, math.nan) for x in state]}, place)
+        return Stored({"states": [xp.where(valid, x, math.nan) for x in state[: len(MOTION)]]}, place)
 
     return Sweep("keep", keep, _inputs(dynamics) | {"identity": IDENTITY}, {"states": Operand("float64", len(MOTION))})
 

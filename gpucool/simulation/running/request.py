@@ -20,6 +20,7 @@ from ...utils import checks, limits, memory
 from .. import result_arrays
 from ..configurator import Configuration
 from ..dynamics.kernels import STATES
+from ..inner_states import InnerStates
 from ..noise_history import Noise
 from ..sources import Source, Survivors
 
@@ -98,6 +99,7 @@ class Ensemble:
     absent: int = 0  # how many of the states are NaN
     history: list[Noise] = field(default_factory=list)  # the noise that earlier stages gave them
     flux_was_low: bool = False
+    inner: InnerStates | None = None
 
     @staticmethod
     def of(u0: Any, config: Configuration) -> "Ensemble":
@@ -110,7 +112,16 @@ class Ensemble:
         if isinstance(u0, Survivors):
             ensemble.launched, ensemble.flux, ensemble.history = u0.launched, u0.flux, list(u0._history)
             ensemble.flux_was_low = u0._is_low
+            ensemble.inner = u0._inner and u0._inner.for_run(config, len(flat))
         return ensemble
+
+    def with_inner_states(self) -> Array | None:
+        """The states, with more columns if the atoms bring an inner state."""
+        if self.inner is None:
+            return self.states
+        xp = namespace_of(self.states)
+        inner = self.inner.values if is_device_array(self.states) else to_host(self.inner.values)
+        return xp.concat([self.states, xp.astype(xp.asarray(inner), xp.float64)], axis=1)
 
     @property
     def atoms(self) -> int:

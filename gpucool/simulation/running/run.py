@@ -61,6 +61,7 @@ def _info(request: Request, engine: Engine, seed: int, call: int) -> RunInfo:
         earlier_noise=ensemble.history,
         flux_was_low=ensemble.flux_was_low,
         table_errors=dict(dynamics.model.table_errors),
+        inner=dynamics.inner,
     )
 
 
@@ -75,9 +76,10 @@ def run(request: Request, engine: Engine, grid: TimeGrid, seed: int, key: Key, m
     ensemble, cluster, file = request.ensemble, means.cluster, means.file
     given_on_device = is_device_array(ensemble.states)
     stays_on_device = given_on_device and engine.backend.on_gpu and not file and not cluster
-    u0 = to_host(ensemble.states) if given_on_device and not stays_on_device else ensemble.states
+    u0 = ensemble.with_inner_states()
+    u0 = to_host(u0) if given_on_device and not stays_on_device else u0
     # Where every state is kept on the host, statistics can wait until they are asked for.
-    measures_all = bool(file) or request.kept < ensemble.atoms or stays_on_device
+    measures_all = bool(file) or request.kept < ensemble.atoms or stays_on_device or bool(engine.dynamics.inner.levels)
     job = Job(
         engine,
         t,
@@ -88,6 +90,7 @@ def run(request: Request, engine: Engine, grid: TimeGrid, seed: int, key: Key, m
         keep=request.kept,
         first_measured=0 if measures_all else len(saved) - 1,
         late_step=_late_step(request, t),
+        columns=6 if u0 is None else u0.shape[1],
     )
     *_, call = key
     info = _info(request, engine, seed, call)

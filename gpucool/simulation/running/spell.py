@@ -39,7 +39,7 @@ class _Spell:
         self.identity = self.backend.to_device(Identity.column(block.start, job.key))
         self.pieces: list[Piece] = []
         # Work on a copy: the caller's block may yet go into a checkpoint, be halved, or go to another worker.
-        self.moments = block.moments.copy() if block.moments else Moments.empty(job.measured_times)
+        self.moments = block.moments.copy() if block.moments else job.no_moments()
         self.halted = list(block.halted)
         self.block, self.step, self.earlier = block, block.step, block.earlier
         if block.active is None:
@@ -61,7 +61,7 @@ class _Spell:
         if job.saved[0] == 0:
             self._measure(0, self.active.reals[None, : step.recorded, :])
             if self.kept:  # as they were given, whatever the precision
-                self.pieces.append(Piece(0, states[: self.kept, :].T[None, ...]))
+                self.pieces.append(Piece(0, states[: self.kept, :6].T[None, ...]))
 
     def _count_running(self) -> int:
         """This is also where a launch on a GPU is waited for."""
@@ -174,7 +174,7 @@ class _Spell:
 
     def _endings(self) -> dict[str, Array]:
         """What the finishing sweep gives if the run ends now, as rows."""
-        backend, finish = self.backend, self.engine.finish
+        backend, finish = self.backend, self.job.finish
         rows = {}
         for name, form in finish.sweep.outputs.items():
             shape = form.rows, self.block.size
@@ -202,7 +202,7 @@ class _Spell:
 
         powers = Powers.measure(endings["groups"].shape[0], summed)
         steps, outside, numbers, _ = tallies[-1]
-        forms = result_arrays.per_atom(block.size, endings["flags"].shape[0])
+        forms = result_arrays.per_atom(block.size, endings["flags"].shape[0], self.job.inner)
         results = {
             name: endings[name].T if len(form.shape) == 2 else endings[name][0, :] for name, form in forms.items()
         }

@@ -103,6 +103,8 @@ class ScipyIVP_3D(Simulation):
         model, _ = self._force_probe()
         if model.has_dark_loss:
             raise InputError("ScipyIVP_3D follows the mean force and knows no dark state; use RK4")
+        if model.sublevels:
+            raise InputError("ScipyIVP_3D carries no populations, so it cannot follow an atom with sublevels; use RK4")
         options, targets = dict(self.solve_ivp_args), _targets(model)
         theirs = options.pop("events", None) or []
         events = [_stop_event(model, numbers) for numbers in targets.values()]

@@ -13,7 +13,6 @@ from gpucool_backends import select
 from gpucool_backends.base import Array, Backend, Namespace, is_device_array, namespace_of, to_host
 from gpucool_backends.cuda.backend import has_context
 
-from ...environment.envbase import over_points
 from ...environment.params import overridden
 from ...physics.vectors import add, scale
 from ...utils import checks
@@ -21,6 +20,7 @@ from ...utils.errors import InputError, warn
 from ..configurator import Configuration
 from ..dynamics.kernels import force_step
 from ..dynamics.light.lines import Line
+from ..dynamics.light.sublevels import SublevelLine
 from ..dynamics.model import Model
 from ..result import SimRes
 from ..running.force_probe import ForceProbe
@@ -46,25 +46,32 @@ def get_force_vec(pos_speed_vector: Any, config: Configuration, return_list: boo
     def force(xp: Namespace, u: list[Array]) -> list[Array]:
         return add(model.conservative(xp, u[:3], 0.0), model.scattering(xp, u[:3], u[3:], 0.0).acceleration)
 
-    total = model.mass * over_points(force, pos_speed_vector, 6)
+    total = model.mass * model.over_states(force, pos_speed_vector)
     return (total, _rates_by_beam(model, pos_speed_vector)) if return_list else total
 
 
 def _rates_by_beam(model: Model, states: Any) -> list[dict[str, Any]]:
     """In the order of `get_atomlight_couples`."""
-    found = {}
+    found: dict[tuple[str, str], list[Array]] = {}
     for line in model.lines:
 
         def rates(xp: Namespace, u: list[Array], line: Line = line) -> list[Array]:
+            if isinstance(line, SublevelLine):
+                return model.sublevel_light(xp, u[:3], 0.0).absorbed(line, u[3:])
             (light,) = model.light(xp, u[:3], u[3:], 0.0, [line])
             queue = light.each_beam(lambda d, rate, queue: [*queue[1:], rate], [0.0] * len(line.couplings))
             return scale(light.half_gamma, queue)
 
-        columns = over_points(rates, states, 6)
+        columns = model.over_states(rates, states)
         for i, beam in enumerate(line.beams_as_visited):
-            entry = {"rate": columns[..., i][()], "k": line.transition.k, "unit_vector": beam.unit_vector}
-            found[id(line.transition), beam.tag] = entry
-    return [found[id(transition), beam.tag] for transition, beam, _ in model.config.get_atomlight_couples()]
+            found.setdefault((beam.tag, line.tag), []).append(columns[..., i][()])
+    config = model.config
+    return [
+        {"rate": found[laser, name].pop(0), "k": line.k, "unit_vector": beam.unit_vector}
+        for (laser, name, *_), (line, beam, _) in zip(
+            config._all_couplings(), config.get_atomlight_couples(), strict=True
+        )
+    ]
 
 
 def __getattr__(name: str) -> Any:
@@ -186,7 +193,10 @@ class Simulation:
             self._held_version = None
 
     def get_force(self, u: Any, *, t: float = 0.0) -> Any:
-        """The mean force (..., 3), in N, on states (..., 6), in m and m/s, at time `t` (s)."""
+        """The mean force (..., 3), in N, on states (..., 6), in m and m/s, at time `t` (s).
+
+        Sublevels are in their steady state.
+        """
         _, probe = self._force_probe()
         given_on_device = is_device_array(u) and u.shape[-1:] == (6,)
         on_device = given_on_device and probe.backend.on_gpu

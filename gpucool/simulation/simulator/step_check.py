@@ -35,6 +35,12 @@ _MOST_SECONDS = 30  # for one measurement
 _MOST_REFINEMENT = 100
 
 
+def _usual_speed(backend: str, model: Model) -> float:
+    return _USUAL_SPEED.get(backend, _USUAL_SPEED["numpy"]) / (
+        1 + (model.sublevels.pairs / 8 if model.sublevels else 0)
+    )
+
+
 def _varied(states: np.ndarray, count: int) -> np.ndarray:
     """Some of every kind, and more of the slowest, which sources are built to catch, and of the fastest."""
     if len(states) <= count:
@@ -83,12 +89,13 @@ class Pilot:
         result = run(request, self.engine, grid, 0, (0, 0, 0), Means(progress=False))
         path = result.y.transpose(0, 2, 1)
         path = np.where(np.isnan(path), result.y_last[:, None], path)
-        return Followed(path, result.photons, np.column_stack([result._arrays["flags"], result.stopped]))
+        fate = np.column_stack([result._arrays["flags"], result.stopped])
+        return Followed(path, result.photons, fate, result._arrays.get("populations"))
 
     def atoms_within(self, seconds: float, steps: int) -> int:
         """How many can be followed in that time; 0 if too few to judge by."""
         name = self.engine.backend.name
-        atoms = int(seconds * _USUAL_SPEED[name] / (3 * steps))
+        atoms = int(seconds * _usual_speed(name, self.model) / (3 * steps))
         enough = max(_FEWEST_AT_THAT_SPEED[name], min(_FEWEST_ATOMS, len(self.states)))
         return min(atoms, _MOST_ATOMS, len(self.states)) if atoms >= enough else 0
 
@@ -161,7 +168,7 @@ def automatic_step(pilot: Pilot, start: float, duration: float) -> Limit:
 def check_long_run(engine: Engine, states: np.ndarray, atoms: int, t: np.ndarray, steps: int) -> None:
     """Measure the step of a run that is so long that this costs only a few percent, and warn if it is too long."""
     model, method, name = engine.dynamics.model, engine.dynamics.method, engine.backend.name
-    speed = _USUAL_SPEED.get(name, _USUAL_SPEED["numpy"]) * (cores() if engine.backend.threaded else 1)
+    speed = _usual_speed(name, model) * (cores() if engine.backend.threaded else 1)
     seconds = min(_SHARE_OF_A_RUN * atoms * steps / speed - _PREPARING_SECONDS, _MOST_SECONDS)
     if seconds <= 0 or method.custom:
         return

@@ -184,7 +184,8 @@ class CustomSimulationBase(Simulation):
                 return self._run_request(request, Means(self.threads, progress, cluster, file))
 
     def _run(self, t: np.ndarray, npools: int, verbose: bool) -> list[Any]:
-        if self._method().custom or overridden(self, "_integrate") or overridden(self, "integrate"):
+        own_code = self._method().custom or overridden(self, "_integrate") or overridden(self, "integrate")
+        if own_code or self._require_config().atom._multilevel():  # populations are summed over a run's atoms
             return super()._run(t, npools, verbose)
         # One ensemble is far faster than a run for each entry.
         states = [to_host(u0) for u0 in self.u0_list]

@@ -27,6 +27,8 @@ class _Gaussian(CustomSimulationBase):
     def du_fluct(self, t: float, u: Any, dt: float) -> np.ndarray:
         """One random change (..., 6) of states (..., 6) over `dt` (s), at time `t` (s); for subclasses' steps."""
         model = self._compiled("model", lambda backend, model: model)
+        if model.sublevels:
+            raise InputError("du_fluct needs an atom without sublevels: with them, the kick depends on the atom's own")
         generator = self.rng
 
         def change(xp: Any, u: Vector) -> Vector:
@@ -68,9 +70,10 @@ class RK4St(_Gaussian):
 class PhotonByPhoton(CustomSimulationBase):
     """Single photons, for narrow lines; between them atoms move as in VelocityVerlet.
 
-    The steps of `t` are subdivided until the chance of a photon in one is at most 0.1. The
-    transitions whose tags are in `gaussian`, such as a broad line used earlier in a sequence, give
-    a mean force and Gaussian kicks instead.
+    The steps of `t` are subdivided until the chance of a photon in one is at most 0.1. An atom with
+    sublevels is in one of them at a time, and makes every jump between them. The transitions whose
+    tags are in `gaussian`, such as a broad line used earlier in a sequence, give a mean force and
+    Gaussian kicks instead.
     """
 
     _stepper = steppers.VELOCITY_VERLET

@@ -13,6 +13,7 @@ from ..result import Result
 from ..running.request import Request
 
 _LOOKED_AT = 1024  # atoms
+_PARTLY = 0.02  # of an atom
 _WORTH_SAYING = 1e-3  # of the atoms; the far tail of a cloud may well lie outside a zone
 
 
@@ -43,6 +44,19 @@ def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
         )
 
 
+def _half_dark(result: Result, model: Model, method: Method) -> None:
+    assert model.sublevels
+    unlit = np.isin(model.sublevels.ground.F, model.sublevels.unlit_totals())
+    dark = to_host(result._arrays["populations"][:_LOOKED_AT])[:, unlit].sum(axis=1)
+    leaked = (dark > _PARTLY) & (dark < 1 - _PARTLY) | (dark > model.sublevels.start[unlit].sum() + _PARTLY)
+    if model.lines and leaked.any() and result.photons.max() > 1:
+        warn(
+            f"no light repumps F = {', '.join(f'{F:g}' for F in model.sublevels.unlit_totals())}, and {method.name} "
+            "darkens every atom in part, where really some atoms go dark and the others do not. Shares of tags and "
+            "fluxes are then wrong; use RK4St or EulerSt"
+        )
+
+
 def judge(result: Result, request: Request, model: Model, method: Method, sample: np.ndarray) -> None:
     _lost_atoms(result, model, request.ensemble.absent)
     _started_outside(result, model, sample)
@@ -50,10 +64,13 @@ def judge(result: Result, request: Request, model: Model, method: Method, sample
         # Tags for being outside mostly name losses, which cuts leave out on purpose. `flux` still checks them.
         for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):
             result._warn_of_flux(tag)
-    if method.is_noisy or model.magnetic_moment:
+    if model.sublevels and not method.is_noisy and any(zone.in_tag or zone.out_tag for zone in model.zones):
+        _half_dark(result, model, method)
+    trap = model.as_trap() if model.is_dark(float(request.t[-1])) else model
+    if method.is_noisy or trap.magnetic_moment:
         last, t_stop = (to_host(result._arrays[name][:_LOOKED_AT]) for name in ("y_last", "t_stop"))
         running, start, end = last[np.isnan(t_stop)], float(request.t[0]), float(request.t[-1])
-        if check_trap_tables(model, sample, start, end - start):
-            check_trap_tables(model, running, end, end - start)
+        if check_trap_tables(trap, sample, start, end - start):
+            check_trap_tables(trap, running, end, end - start)
         if method.is_noisy:
             check_brightness(model, running, start, end)

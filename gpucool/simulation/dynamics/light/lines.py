@@ -65,6 +65,7 @@ class Line:
         self.tag, self.transition, self.couplings, self.dark_loss = tag, transition, couplings, dark_loss
         self.saturation = scattering.SATURATION[saturation]
         self.recoil = HBAR * transition.k / mass
+        self.lande_factor = abs(transition._lande_factor)
         self.foreign = overridden(transition, "get_scattering_rate")
         if self.foreign and self.saturation.share:
             raise InputError(
@@ -81,25 +82,28 @@ class Line:
         self.unrolled = [(beam, detuning, beam._profile_key()) for beam, detuning in groups.pop(None)]
         self.tables = [BeamTable(group) for group in groups.values()]
 
+    def _peak_saturations(self) -> list[float]:
+        return [beam._brightest() / self.transition.Isat for beam, _ in self.couplings]
+
     def spectra(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each direction of light: that direction, and its lines' peak s0 and detunings in half widths.
 
         Lines that move in time are put as close together as they ever come, or closer.
         """
-        by_direction: dict[tuple[float, ...], list[tuple[LaserBeam, Detuning]]] = {}
-        for beam, detuning in self.couplings:
-            by_direction.setdefault(tuple(beam.unit_vector.round(3)), []).append((beam, detuning))
+        by_direction: dict[tuple[float, ...], list[tuple[LaserBeam, Detuning, float]]] = {}
+        for (beam, detuning), peak in zip(self.couplings, self._peak_saturations(), strict=True):
+            by_direction.setdefault(tuple(beam.unit_vector.round(3)), []).append((beam, detuning, peak))
         spectra = []
         for couplings in by_direction.values():
-            combs = [x if isinstance(x, Comb) else SimpleNamespace(**_ONE_LINE, offset=x) for _, x in couplings]
+            combs = [x if isinstance(x, Comb) else SimpleNamespace(**_ONE_LINE, offset=x) for _, x, _ in couplings]
             moving = len(combs) > 1 and any(isinstance(x, Waveform) for c in combs for x in (c.offset, c.scale))
             s0, detunings = [], []
-            for (beam, _), comb in zip(couplings, combs, strict=True):
-                s0.append(beam._brightest() / self.transition.Isat * comb.weights / comb.weights.sum())
+            for (*_, peak), comb in zip(couplings, combs, strict=True):
+                s0.append(peak * comb.weights / comb.weights.sum())
                 (offset, _), closest = extremes(comb.offset), np.clip(0.0, *extremes(comb.scale))
                 detunings.append((not moving) * (offset + closest * comb.detunings))
             in_half_widths = np.concatenate(detunings) / (self.transition.Gamma / 2)
-            first_beam, _ = couplings[0]
+            first_beam, *_ = couplings[0]
             spectra.append((first_beam.unit_vector, np.concatenate(s0), in_half_widths))
         return spectra
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gpucool_backends.base import Array, Clock, Namespace
 
 from ....environment.zones.base import DARK
-from ....physics.philox import Purpose, uniforms
+from ....physics.philox import ID_BITS, Purpose, uniforms
 from ....physics.vectors import Vector
 from ..model import Model
 from ..state import PHOTONS, POSITION, VELOCITY, Rows, Words, pick
@@ -35,9 +35,12 @@ class Moment:
         """That far through the step."""
         return self.clock.t + min(max(fraction, _INSIDE), 1 - _INSIDE) * self.dt
 
-    def draw(self, purpose: Purpose) -> list[Array]:
-        """Four uniform numbers that belong to this atom, step and purpose."""
-        return uniforms(self.xp, self.dtype, self.words.atom_id, self.clock.index, purpose, self.clock.key)
+    def draw(self, purpose: Purpose, turn: Array = None) -> list[Array]:
+        """Four uniform numbers that belong to this atom, step and purpose, and perhaps to a `turn` within the step."""
+        xp, (low, high) = self.xp, self.words.atom_id
+        if turn is not None:
+            high = high + (xp.astype(turn, xp.uint32) << ID_BITS - 32)
+        return uniforms(xp, self.dtype, (low, high), self.clock.index, purpose, self.clock.key)
 
 
 class Rates(NamedTuple):

@@ -1,0 +1,143 @@
+"""Stacks in a kernel: they lie in scratch memory. See ..stacks for what each method means.
+
+"filled", "polynomials" and "stack" nodes stand for a whole stack; the last is what a loop's "store" nodes have written.
+"read" and "pick" take one entry. The first item of each one's `attr` is the stack's `Room`.
+"""
+
+import bisect
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..primitives import Table
+from ..stacks import Items, Same, Stack, Sum, mapped
+from .graph import I32, REAL, Graph, Loop, Node
+
+USES_SCRATCH = ("filled", "polynomials", "store", "read", "pick")
+
+
+class Room(NamedTuple):
+    number: int
+    size: int
+    summed: bool = False  # whether it starts from zero, and stores add to it
+
+
+class Place(NamedTuple):
+    """Where in a stack each pass of a loop is."""
+
+    loop: Loop
+    indices: tuple[int, ...] | None  # None: at the number of the pass
+    size: int
+
+
+class _TracedStack:
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    def __getitem__(self, at: int | Place) -> Node:
+        room, *_ = self.node.attr
+        entry = self.node.graph.make("read", (self.node,), REAL, (room, at))
+        if isinstance(at, Place):
+            entry.loop = at.loop
+        return entry
+
+    def pick(self, index: Node) -> Node:
+        graph = self.node.graph
+        return graph.make("pick", (self.node, graph.convert(graph.lift(index), I32)), REAL, self.node.attr[:1])
+
+
+class TracedStacks:
+    def __init__(self, xp: Any, like: Node) -> None:
+        self.xp, self.like = xp, like
+        self.graph: Graph = xp.graph
+
+    def _room(self, size: int, summed: bool = False) -> Room:
+        return Room(len(self.graph.nodes), size, summed)
+
+    def filled(self, values: Sequence[Any]) -> Stack:
+        nodes = [self.graph.lift(x) for x in values]
+        if all(x is nodes[0] for x in nodes):
+            return Same(values[0])
+        key = "alike", len(nodes)  # equal values are stored once
+        return _TracedStack(self.graph.make("filled", nodes, REAL, (self._room(len(nodes)),), key))
+
+    def polynomials(self, table: Table, terms: int, piece: Node, x: Node) -> Stack:
+        attr = self._room(table.width // terms), table, terms
+        return _TracedStack(self.graph.make("polynomials", (piece, x), REAL, attr, key=table))
+
+    def each(self, items: Items, body: Callable[[Any], Any]) -> Any:
+        xp, graph = self.xp, self.graph
+        loop = Loop(np.stack([*items.numbers.values(), np.zeros(items.count)], axis=-1), xp._within, ends_early=False)
+        item = {name: graph.host("column", (), REAL, (loop, i), loop) for i, name in enumerate(items.numbers)}
+        places = {
+            name: Place(loop, None if x.in_order else tuple(x.indices.tolist()), x.size)
+            for name, x in items.places.items()
+        }
+
+        def within(op: str, args: Sequence[Node], attr: Any) -> Node:
+            node = graph.make(op, args, REAL, attr)
+            node.loop = loop
+            return node
+
+        def write(found: Any) -> Any:
+            value, into = found if isinstance(found, Sum) else (found, places["own"])
+            node = graph.lift(value)
+            if node.equals(0) or (node.loop is not loop and not isinstance(found, Sum)):
+                return Same(0.0 if node.equals(0) else value) if into else 0.0
+            if into:
+                return within("store", (node,), (self._room(into.size, isinstance(found, Sum)), into))
+            total = within("carry", (), (loop, len(loop.carries)))
+            loop.carries.append(total)
+            loop.starts.append(graph.lift(0.0))
+            loop.updates.append(total + node)
+            return total
+
+        xp._within = loop
+        written = mapped(write, body(SimpleNamespace(**item, **places)))
+        xp._within = loop.outer
+        whole = graph.make("loop", (), REAL, loop)
+        whole.loop = loop.outer
+
+        def afterwards(node: Any) -> Any:
+            if not isinstance(node, Node):
+                return node
+            if node.op == "carry":
+                return graph.make("result", (whole,), REAL, node.attr[1])
+            stack = graph.make("stack", (whole, node), REAL, node.attr[:1])
+            stack.loop = loop.outer
+            return _TracedStack(stack)
+
+        return mapped(afterwards, written)
+
+
+def scratch_layout(nodes: Sequence[Node]) -> tuple[dict[Room, int], int]:
+    """Where each stack starts, and the size of all. One that is no longer read leaves its room to later ones.
+
+    Emitters reorder nodes, but never past a loop. So time is counted in outermost loops and the stretches between them.
+    """
+    loops = [x for x in nodes if x.op == "loop" and x.loop is None]
+    serials, numbers = [x.serial for x in loops], {x.attr: i for i, x in enumerate(loops)}
+
+    def moment(node: Node) -> int:
+        loop = node.loop
+        while loop and loop.outer:
+            loop = loop.outer
+        return 2 * numbers[loop] + 1 if loop else 2 * bisect.bisect(serials, node.serial)
+
+    lives: dict[Room, list[int]] = {}
+    for node in nodes:
+        if node.op in USES_SCRATCH:
+            lives.setdefault(node.attr[0], []).append(moment(node))
+    starts: dict[Room, int] = {}
+    taken: list[tuple[int, int, int]] = []  # from, to, and until when
+    for room, moments in sorted(lives.items(), key=lambda x: (min(x[1]), -max(x[1]))):
+        taken, start = sorted(x for x in taken if x[2] >= min(moments)), 0
+        for low, high, _ in taken:
+            if start + room.size <= low:
+                break
+            start = high
+        starts[room] = start
+        taken.append((start, start + room.size, max(moments)))
+    return starts, max((start + room.size for room, start in starts.items()), default=0)

@@ -1,0 +1,117 @@
+"""An atom's sublevels and the beams on them, as the host prepares them.
+
+Levels are numbered: first the ground's, and then the excited ones of each coupled transition.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpucool_backends.stacks import Items, Places
+
+from ....atoms.generic import Atom, check_level_count
+from ....environment.lasers.base import LaserBeam
+from ....environment.waveforms import largest
+from ....physics import scattering
+from ....physics.constants import HBAR, MU_B
+from ....physics.level_table import EXACT, FOR_KERNELS, LevelTable, level_table, pairs_of
+from ....physics.rate_equations import Branch
+from ....utils import limits
+from ...couplings import spanned
+from ...tones import HyperfineLine, Tone
+from .lines import Line
+
+
+class SublevelLine(Line):
+    """A transition with sublevels, and the frequencies that drive it. `Sublevels` numbers its levels."""
+
+    branch: Branch
+    first: int  # the number of its first excited level
+
+    def __init__(self, tag: str, atom: Atom, tones: list[tuple[LaserBeam, Tone]], dark_loss: float) -> None:
+        limits.enforce(f"frequencies on transition {tag!r}", len(tones), limits.BEAMS_ON_SUBLEVELS)
+        couplings = [(beam, tone.detuning) for beam, tone in tones]
+        super().__init__(tag, atom.trans[tag], couplings, atom.mass, "rate-equation", dark_loss)
+        self.tones, self.beams_as_visited = tones, [beam for beam, _ in tones]
+        self.ground, self.excited = ground, excited = atom._terms_of(tag)
+        self.e, self.g = e, g = pairs_of(ground, excited)
+        self.references = list(dict.fromkeys(tone.line for _, tone in tones))  # that detunings count from
+        shifts = np.diag(excited.zeeman)[e] - np.diag(ground.zeeman)[g]
+        self.lande_factor = float(np.abs(shifts * (ground.dipole_to(excited)[e, g] != 0)).max() * HBAR / MU_B)
+
+    def frequency(self, line: HyperfineLine) -> float:
+        """From the transition's centre of gravity, rad/s."""
+        F, upper = line
+        return self.excited.energy_of(upper) - self.ground.energy_of(F)
+
+    def place(self, first: int, first_pair: int, first_slope: int, columns: int) -> None:
+        """Among the levels, and in the columns of their table."""
+        ground, excited, e, g = self.ground, self.excited, self.e, self.g
+        self.first, numbers = first, first + np.arange(excited.size)
+        unit, *_ = self.transition._scales()
+        own = excited.energies[e] - ground.energies[g]
+        self.branch = Branch(
+            e,
+            g,
+            ground.size,
+            Items(excited.size, number=numbers, slope=Places(first_slope + numbers, columns)),
+            upper=Places(first + e, columns),
+            element=Places(first_pair + np.arange(len(e)), columns),
+            q=Places((excited.m[e] - ground.m[g]) % 3, 3),  # in the order of scattering.weights
+            **{f"offset{i}": unit * (self.frequency(x) - own) for i, x in enumerate(self.references)},
+        )
+
+    def _peak_saturations(self) -> list[float]:
+        shares = [1.0 if tone.share is None else largest(tone.share) for _, tone in self.tones]
+        return [share * s0 for share, s0 in zip(shares, super()._peak_saturations(), strict=True)]
+
+    def fastest_pumping(self) -> float:
+        """A bound on the rate (1/s) at which the light takes an atom out of a sublevel, but for stimulated emission."""
+        return self.transition.Gamma * min(sum(self._peak_saturations()), 1.0)
+
+    def highest_rate(self) -> float:
+        return self.fastest_pumping()
+
+
+class Sublevels:
+    """Those of the ground level and of the coupled transitions. Without `tabulate` they are exact to rounding."""
+
+    def __init__(
+        self, atom: Atom, lines: Sequence[SublevelLine], start: np.ndarray, gradient: bool, tabulate: bool
+    ) -> None:
+        self.ground, self.lines, self.start, self.gradient = atom._term_at(None), list(lines), start, gradient
+        terms = (self.ground, *[line.excited for line in lines])
+        *firsts, self.count = itertools.accumulate(x.size for x in terms)
+        check_level_count(f"the transitions {[line.tag for line in lines]}", self.ground.size, self.count)
+        narrowest = min(line.transition.Gamma for line in lines) if lines else 1e7
+        self.table: LevelTable = level_table(terms, narrowest, gradient, FOR_KERNELS if tabulate else EXACT)
+        for line, first, first_pair in zip(lines, firsts, self.table.first_pairs, strict=True):
+            line.place(first, first_pair, self.table.first_slope, self.table.columns)
+        # Light joins only neighbours in mF, so in this order the ground's equations are banded.
+        self.order: list[int] = np.argsort(self.ground.m, kind="stable").tolist()
+        self.largest_moment = float(HBAR * np.abs(np.linalg.eigvalsh(self.ground.zeeman)).max())
+        self.own_axis = _own_axis([beam for line in lines for beam, _ in line.tones])
+        self.pairs = sum(len(line.e) for line in lines)
+
+    def unlit_totals(self) -> list[float]:
+        """Each ground F that no frequency is meant for: none counts from it, or lies nearest to a line from it."""
+        lit = set()
+        for line in self.lines:
+            own = line.excited.energies[line.e] - line.ground.energies[line.g]
+            for _, tone in line.tones:
+                given = line.frequency(tone.line) + spanned(tone.detuning)
+                lit |= {tone.line[0], *line.ground.F[line.g[np.abs(given[:, None] - own).argmin(axis=1)]].tolist()}
+        return [F for F in self.ground.totals if F not in lit]
+
+
+def _own_axis(beams: Sequence[LaserBeam]) -> np.ndarray:
+    """Where B = 0: the axis about which the brightest beam is most nearly pure pi or sigma light."""
+    if not beams:
+        return np.array(scattering.NO_FIELD.b)
+    brightest = max(beam._brightest() for beam in beams)
+    beam = next(x for x in beams if x._brightest() >= (1 - 1e-9) * brightest)
+    major, _ = beam.polarization._ellipse()
+    if abs(beam.polarization.vector[2]) > 0.5**0.5:
+        return beam.unit_vector
+    return major / np.linalg.norm(major) @ beam._frame[:2]
