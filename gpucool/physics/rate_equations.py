@@ -8,7 +8,6 @@ it in a time that is exponentially distributed about dt. So populations stay pos
 step, and the photons that a step counts are those that its change of populations took.
 """
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -177,7 +176,7 @@ class ImplicitStep:
 
             return scale(light.recoil, self.stacks.each(light.branch.pairs, push))
 
-        return add([0.0] * 3, *itertools.starmap(of_branch, zip(self.light, N.excited, strict=True)))
+        return add([0.0] * 3, *map(of_branch, self.light, N.excited))
 
 
 class Kick(NamedTuple):
@@ -187,45 +186,50 @@ class Kick(NamedTuple):
     covariance: Vector  # in the order of TRIANGLE
 
 
-def _arriving_momentum(step: ImplicitStep, N: Levels, mean: Vector) -> list[Levels]:
-    """For each axis: what the jumps into each level bring in a second, less its share of the mean acceleration."""
-    each, ground = step.stacks.each, step.stacks.filled(N.ground)
+class Flow(NamedTuple):
+    """Of the velocity, for each axis."""
 
-    def of_branch(light: Pumping, excited: Stack) -> tuple[list[Stack], list[Stack]]:
+    mean: Vector  # the acceleration
+    arriving: list[Levels]  # what the jumps into each level bring in a second, less that level's share of the mean
+
+
+def velocity_flow(step: ImplicitStep, N: Levels) -> Flow:
+    each, ground, size = step.stacks.each, step.stacks.filled(N.ground), len(N.ground)
+
+    def of_branch(light: Pumping, excited: Stack) -> tuple[list[Stack], list[Vector], Vector]:
         def jumps(pair: Any) -> list[list[Sum]]:
             along = [x[pair.own] for x in light.along]
-            return [
-                [Sum(x, pair.e) for x in scale(ground[pair.g], along)],
-                [Sum(x, pair.g) for x in scale(excited[pair.e], along)],
-            ]
+            up, down = scale(ground[pair.g], along), scale(excited[pair.e], along)
+            return [[Sum(x, pair.e) for x in up], [Sum(x, pair.g) for x in down]]
 
         absorbed, emitted = each(light.branch.pairs, jumps)
+        gained = each(light.branch.excited, lambda e: [Sum(x[e.own]) for x in absorbed])
+        given_up = [entries(x, size) for x in emitted]
+        net = subtract(gained, list(map(total, given_up)))
+        return absorbed, [scale(-light.recoil, x) for x in given_up], scale(light.recoil, net)
 
-        def centred(e: Any) -> Vector:
-            return subtract(scale(light.recoil, [x[e.own] for x in absorbed]), scale(excited[e.own], mean))
+    absorbed, lost, net = zip(*map(of_branch, step.light, N.excited), strict=True)
+    mean = add(*net)
 
-        return each(light.branch.excited, centred), emitted
+    def centred(light: Pumping, own: Sequence[Stack], excited: Stack) -> list[Stack]:
+        return each(
+            light.branch.excited,
+            lambda e: subtract(scale(light.recoil, [x[e.own] for x in own]), scale(excited[e.own], mean)),
+        )
 
-    found = list(itertools.starmap(of_branch, zip(step.light, N.excited, strict=True)))
-    sources = []
-    for axis, a in enumerate(mean):
-        given_up = [
-            scale(light.recoil, entries(emitted[axis], len(N.ground)))
-            for light, (_, emitted) in zip(step.light, found, strict=True)
-        ]
-        sources.append(Levels(scale(-1.0, add(scale(a, N.ground), *given_up)), [x[axis] for x, _ in found]))
-    return sources
+    above = list(map(centred, step.light, absorbed, N.excited))
+    below = [subtract(add(*[x[axis] for x in lost]), scale(mean[axis], N.ground)) for axis in range(3)]
+    return Flow(mean, [Levels(below[axis], [x[axis] for x in above]) for axis in range(3)])
 
 
-def kick_given_the_end(step: ImplicitStep, N: Levels, mean: Vector, end: Levels) -> Kick:
-    """Of the atoms that end a step in one level, for which `end` is 1. N and `mean` are those of all atoms.
+def kick_given_the_end(step: ImplicitStep, N: Levels, flow: Flow, end: Levels) -> Kick:
+    """Of the atoms that end a step in one level, for which `end` is 1. N and `flow` are those of all atoms.
 
     These are the exact moments of the jumps: M = E[dv; level] obeys the rate equations too, fed by the momentum that
     jumps bring, and E[dv dv^T; level] is fed by M. So they hold the shot noise, the photons that pass from beam to
     beam, and the force's changes as the atom hops between levels, whether that takes longer than a step or not.
     """
-    stacks = step.stacks
-    M = step.solve(_arriving_momentum(step, N, mean))
+    stacks, mean, M = step.stacks, flow.mean, step.solve(flow.arriving)
     (reach,) = step.solve([end], transposed=True)  # how much of what is fed into each level comes to the end's
     chance, *first = step.inner(end, [N, *M])
     (N_g, reach_g), M_g = ([stacks.filled(x.ground) for x in xs] for xs in ((N, reach), M))

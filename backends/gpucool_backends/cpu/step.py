@@ -79,4 +79,6 @@ class _StepEmitter(ScratchEmitter):
 
 
 def step_source(program: Program, target: Target) -> str:
-    return _StepEmitter(program, target, target.lanes(program.dtype)).source()
+    # Stacks give independent work enough, and with two registers to a value they would overflow the cache.
+    lanes = target.register_lanes(program.dtype) if program.scratch_size else target.lanes(program.dtype)
+    return _StepEmitter(program, target, lanes).source()

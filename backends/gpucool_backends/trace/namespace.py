@@ -49,14 +49,15 @@ class Tracer:
     """Records what is done with it.
 
     `lowerings` rewrite functions in simpler operations. `pitch` gives the places that a table's row takes.
+    `allowance` is how many nodes may be spent on writing out loops over stacks.
     """
 
     pi, e, inf, nan = math.pi, math.e, math.inf, math.nan
     float32 = float64 = REAL  # a kernel has one precision
     int32, uint32, uint64, bool = I32, U32, U64, BOOL
 
-    def __init__(self, lowerings: Lowerings, pitch: Callable[[Table], int]) -> None:
-        self.graph = Graph()
+    def __init__(self, lowerings: Lowerings, pitch: Callable[[Table], int], allowance: int = 0) -> None:
+        self.graph, self.allowance = Graph(), allowance
         self._lowerings, self._pitch = lowerings, pitch
         self._within: Loop | None = None  # the loop whose body is being traced
 

@@ -1,11 +1,16 @@
-"""Stacks in a kernel: they lie in scratch memory. See ..stacks for what each method means.
+"""Stacks in a kernel. See ..stacks for what each method means.
+
+A loop with a short body is written out, while the tracer's allowance lasts, and its stacks are then plain lists of
+nodes. The others lie in scratch memory.
 
 "filled", "polynomials" and "stack" nodes stand for a whole stack; the last is what a loop's "store" nodes have written.
 "read" and "pick" take one entry. The first item of each one's `attr` is the stack's `Room`.
 """
 
 import bisect
-from collections.abc import Callable, Sequence
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -16,6 +21,7 @@ from ..stacks import Items, Same, Stack, Sum, mapped
 from .graph import I32, REAL, Graph, Loop, Node
 
 USES_SCRATCH = ("filled", "polynomials", "store", "read", "pick")
+_SHORT_BODY = 100  # nodes
 
 
 class Room(NamedTuple):
@@ -32,20 +38,45 @@ class Place(NamedTuple):
     size: int
 
 
+class _Fixed(int):
+    """A place in a loop that is written out."""
+
+    size: int
+
+
 class _TracedStack:
     def __init__(self, node: Node) -> None:
         self.node = node
 
     def __getitem__(self, at: int | Place) -> Node:
-        room, *_ = self.node.attr
-        entry = self.node.graph.make("read", (self.node,), REAL, (room, at))
-        if isinstance(at, Place):
-            entry.loop = at.loop
+        graph, (room, *_) = self.node.graph, self.node.attr
+        if isinstance(at, int):  # read anew each time: to keep it would take a register, and then a copy in memory
+            return graph.make("read", (self.node,), REAL, (room, int(at)), key=len(graph.nodes))
+        entry = graph.make("read", (self.node,), REAL, (room, at))
+        entry.loop = at.loop
         return entry
 
     def pick(self, index: Node) -> Node:
         graph = self.node.graph
         return graph.make("pick", (self.node, graph.convert(graph.lift(index), I32)), REAL, self.node.attr[:1])
+
+
+class _Listed:
+    """A stack that goes into scratch memory only if a loop or `pick` needs it there."""
+
+    def __init__(self, graph: Graph, values: Sequence[Any]) -> None:
+        self.graph, self.values = graph, values
+
+    def _stored(self) -> _TracedStack:
+        nodes = [self.graph.lift(x) for x in self.values]
+        room = Room(len(self.graph.nodes), len(nodes))
+        return _TracedStack(self.graph.make("filled", nodes, REAL, (room,), key="one for equal values"))
+
+    def __getitem__(self, at: int | Place) -> Any:
+        return self.values[at] if isinstance(at, int) else self._stored()[at]
+
+    def pick(self, index: Node) -> Node:
+        return self._stored().pick(index)
 
 
 class TracedStacks:
@@ -57,17 +88,46 @@ class TracedStacks:
         return Room(len(self.graph.nodes), size, summed)
 
     def filled(self, values: Sequence[Any]) -> Stack:
-        nodes = [self.graph.lift(x) for x in values]
-        if all(x is nodes[0] for x in nodes):
-            return Same(values[0])
-        key = "alike", len(nodes)  # equal values are stored once
-        return _TracedStack(self.graph.make("filled", nodes, REAL, (self._room(len(nodes)),), key))
+        alike = len({self.graph.lift(x).serial for x in values}) == 1
+        return Same(values[0]) if alike else _Listed(self.graph, list(values))
 
     def polynomials(self, table: Table, terms: int, piece: Node, x: Node) -> Stack:
         attr = self._room(table.width // terms), table, terms
         return _TracedStack(self.graph.make("polynomials", (piece, x), REAL, attr, key=table))
 
     def each(self, items: Items, body: Callable[[Any], Any]) -> Any:
+        before = len(self.graph.nodes)
+        looped = self._looped(items, body)
+        size = len(self.graph.nodes) - before
+        if size > _SHORT_BODY or size * items.count > self.xp.allowance:
+            return looped
+        before = len(self.graph.nodes)
+        written_out = self._written_out(items, body)
+        self.xp.allowance -= len(self.graph.nodes) - before
+        return written_out
+
+    def _written_out(self, items: Items, body: Callable[[Any], Any]) -> Any:
+        outputs: dict[int, Any] = {}
+
+        def collect(numbers: Iterator[int], found: Any) -> int:
+            number = next(numbers)
+            if not isinstance(found, Sum):
+                outputs.setdefault(number, []).append(found)
+            elif found.into is None:
+                outputs[number] = outputs.get(number, 0.0) + found.value
+            else:
+                outputs.setdefault(number, [0.0] * found.into.size)[found.into] += found.value
+            return number
+
+        for i in range(items.count):
+            item = {name: self.xp.number(float(x[i]), (items, name, i)) for name, x in items.numbers.items()}
+            for name, places in items.places.items():
+                item[name] = _Fixed(places.indices[i])
+                item[name].size = places.size
+            shape = mapped(functools.partial(collect, itertools.count()), body(SimpleNamespace(**item)))
+        return mapped(lambda i: self.filled(outputs[i]) if isinstance(outputs[i], list) else outputs[i], shape)
+
+    def _looped(self, items: Items, body: Callable[[Any], Any]) -> Any:
         xp, graph = self.xp, self.graph
         loop = Loop(np.stack([*items.numbers.values(), np.zeros(items.count)], axis=-1), xp._within, ends_early=False)
         item = {name: graph.host("column", (), REAL, (loop, i), loop) for i, name in enumerate(items.numbers)}

@@ -247,7 +247,7 @@ class Model:
         found = [self._scattering_on(xp, light, bright, noise) for light in self.light(xp, r, v, t, lines)]
         if self.sublevels and lines is None:
             light = self.sublevel_light(xp, r, t, bright)
-            found.append(self.sublevel_scattering(light, self.sublevels.lines, *light.steady(v)))
+            found.append(self.sublevel_scattering(light, *light.steady(v)))
         return Scattering(
             acceleration=add(ZERO, *[x.acceleration for x in found]),
             photons=total(x.photons for x in found),
@@ -278,15 +278,15 @@ class Model:
         assert self.sublevels
         return SublevelLight(xp, self.sublevels, self.field(xp, r, t), r, t, bright)
 
-    def sublevel_scattering(
-        self, light: SublevelLight, lines: list[SublevelLine], step: ImplicitStep, N: Levels
-    ) -> Scattering:
-        """On atoms with the populations N. The acceleration includes the field's pull on them."""
-        xp = light.xp
+    def sublevel_scattering(self, light: SublevelLight, step: ImplicitStep, N: Levels, push: Vector = ()) -> Scattering:
+        """On atoms with the populations N. To the light's `push`, which may be known, the field's pull is added."""
+        xp, lines = light.xp, light.lines_of(step)
         photons = [x.Gamma * light.excited_share(*own) for x, *own in zip(step.light, lines, N.excited, strict=True)]
         losses = [number(xp, x.dark_loss, (id(x), "loss")) if self.has_dark_loss else 0.0 for x in lines]
         pull = self.pull_on(xp, light.moment(lines, N), light.r, light.t) if self.is_pulled else ZERO
-        return Scattering(add(step.acceleration(N), pull), total(photons), dot(losses, photons), recoil.NO_COVARIANCE)
+        return Scattering(
+            add(push or step.acceleration(N), pull), total(photons), dot(losses, photons), recoil.NO_COVARIANCE
+        )
 
     def mean_acceleration(self, xp: Namespace, r: Vector, v: Vector, t: Array) -> Vector:
         return add(self.conservative(xp, r, t), self.scattering(xp, r, v, t).acceleration)

@@ -8,12 +8,13 @@ from gpucool_backends.stacks import Stacks
 
 from ....physics import recoil
 from ....physics.philox import Purpose
-from ....physics.rate_equations import ImplicitStep, Levels, kick_given_the_end
+from ....physics.rate_equations import ImplicitStep, Levels, kick_given_the_end, velocity_flow
 from ....physics.vectors import ZERO, Vector, add, scale, times, total
 from ..model import Model, Scattering
 from ..state import PHOTONS, Rows
 from .inner_state import InnerState, drawn, one_of
 from .level_jumps import Jumps, jump_through_step
+from .sublevel_light import SublevelLight
 from .sublevels import SublevelLine
 from .treatment import EXPOSURE, Draw, Effect, Moment, Rates
 
@@ -64,21 +65,22 @@ class OneLevel(InnerState):
     def _smooth_step(self, now: Moment) -> _Smooth:
         xp, lines, level, per_step = now.xp, self.smooth, now.rows[LEVEL], 1 / now.dt
 
-        def stage(fraction: float, r: Vector, v: Vector, noise: bool) -> tuple[ImplicitStep, Levels, Scattering]:
+        def stage(fraction: float, r: Vector, v: Vector, noise: bool) -> tuple[SublevelLight, ImplicitStep, Levels]:
             light = self.model.sublevel_light(xp, r, now.time(fraction), now.bright)
             step = light.step(lines, v, per_step, noise)
-            (N,) = step.solve([self._only(light.stacks, level, per_step, lines)])
-            return step, N, self.model.sublevel_scattering(light, lines, step, N)
+            return light, step, step.solve([self._only(light.stacks, level, per_step, lines)])[0]
 
-        step, N, first = stage(0, now.r, now.v, noise=True)
+        light, step, N = stage(0, now.r, now.v, noise=True)
+        flow = velocity_flow(step, N)
+        first = self.model.sublevel_scattering(light, step, N, flow.mean)
 
         def mean(fraction: float, r: Vector, v: Vector) -> Scattering:
             at_start = not fraction and r is now.r and v is now.v
-            return first if at_start else stage(fraction, r, v, noise=False)[-1]
+            return first if at_start else self.model.sublevel_scattering(*stage(fraction, r, v, noise=False))
 
         chances = self.listed(N, lines)
         end = drawn(xp, chances, now.draw(Purpose.LEVEL)[0])
-        given = kick_given_the_end(step, N, step.acceleration(N), self._only(step.stacks, end, 1.0, lines))
+        given = kick_given_the_end(step, N, flow, self._only(step.stacks, end, 1.0, lines))
         spread = recoil.correlate(xp, given.covariance, recoil.normals(xp, now.draw(Purpose.LEVEL_RECOIL)))
         kick = add(given.mean, spread)
         if self.counted:

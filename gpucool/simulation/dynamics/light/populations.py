@@ -38,7 +38,7 @@ class Populations(InnerState):
             light = self.model.sublevel_light(now.xp, r, now.time(fraction), now.bright)
             step = light.step(self.lines, v, per_step)
             (N,) = step.solve([self.stacked(light.stacks, fed, self.lines)])
-            found = self.model.sublevel_scattering(light, self.lines, step, N)
+            found = self.model.sublevel_scattering(light, step, N)
             changes = scale(per_step, subtract(self.listed(N, self.lines), before))
             sums = {PHOTONS: found.photons, EXPOSURE: found.dark_loss}
             return Rates(found.acceleration, sums | dict(zip(self._names, changes, strict=True)))

@@ -170,6 +170,9 @@ class SublevelLight:
         light = [LineLight(self, line).pumping(v, noise) for line in lines]
         return ImplicitStep(self.stacks, light, self.levels.order, per_step)
 
+    def lines_of(self, step: ImplicitStep) -> list[SublevelLine]:
+        return [line for line in self.levels.lines if any(x.branch is line.branch for x in step.light)]
+
     def steady(self, v: Vector) -> tuple[ImplicitStep, Levels]:
         """Where the light leaves atoms in the end. In the dark, that is where they start."""
         lines, xp = self.levels.lines, self.xp
