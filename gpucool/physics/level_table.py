@@ -32,7 +32,8 @@ _NARROWEST = 2.0**-30
 
 def pairs_of(ground: Term, excited: Term) -> tuple[np.ndarray, np.ndarray]:
     """The excited and the ground sublevel of each pair that light can couple, at some field."""
-    return np.nonzero(np.abs(excited.m[:, None] - ground.m) <= 1)
+    e, g = np.nonzero(np.abs(excited.m[:, None] - ground.m) <= 1)
+    return e, g
 
 
 class LevelTable:

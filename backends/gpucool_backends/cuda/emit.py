@@ -140,7 +140,7 @@ class Emitter:
         return f"scratch[{self.program.starts[room]} + {at}]"
 
     def places(self, place: Place) -> int:
-        return self.program.place_lists.index(place.indices)
+        return self.program.place_lists.index(place.indices or ())
 
     def filled(self, node: Node) -> None:
         self.lines += [f"{self.entry(node.attr[0], i)} = {self.value(x)};" for i, x in enumerate(node.args)]

@@ -122,7 +122,7 @@ class Dynamics:
             whose = Identity(*identity)
             if end.ground:
                 uniform, *_ = uniforms(xp, xp.float64, atom.atom_id, 0, Purpose.LAST_LEVEL, whose.key)
-                results |= {"level": [drawn(xp, end.ground, uniform)], "populations": end.ground}
+                results |= {"level": [drawn(xp, end.ground, uniform)], "populations": list(end.ground)}
             return Stored(results, whose.place(atom))
 
         inputs = {"identity": IDENTITY, "reals": self.reals, "words": WORDS, "times": NUMBERS._replace(indexed=True)}

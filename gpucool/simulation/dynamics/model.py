@@ -136,7 +136,7 @@ class Model:
 
     def warn_of_mistakes(self) -> None:
         config = self.config
-        used = {laser for laser, *_ in (*config._couplings, *config._tones)} | set(config._dipole_traps)
+        used = {laser for laser, *_ in config._all_couplings()} | set(config._dipole_traps)
         if idle := [tag for tag in config.objects[LASER] if tag not in used]:
             warn(f"laser {', '.join(map(repr, idle))} has no coupling, so it does nothing; use add_atomlight_coupling")
         for tag, trap in config._dipole_traps.items():

@@ -72,7 +72,8 @@ class LineLight:
         detuning, comb = tone.detuning, None
         if isinstance(detuning, Comb):
             lines = np.stack([detuning.weights / detuning.weights.sum(), detuning.detunings], axis=-1)
-            detuning, comb = detuning.offset, (lines, self._per_frequency * bound(detuning.scale, "scale"))
+            comb = lines, self._per_frequency * bound(detuning.scale, "scale")
+            detuning = detuning.offset
         share = 1.0 if tone.share is None else bound(tone.share, "share")
         reference = self.line.references.index(tone.line)
         return _Frequency(reference, self._per_frequency * bound(detuning, "detuning"), share, comb)
