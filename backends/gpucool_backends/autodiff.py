@@ -198,8 +198,8 @@ class Duals:
     def number(self, value: float, key: Hashable) -> Array:
         return primitives.number(self.base, value, key)
 
-    def on_host(self, function: Callable[[np.ndarray], np.ndarray], t: Array) -> Array:
-        return primitives.on_host(self.base, function, t)
+    def on_host(self, function: Callable[..., np.ndarray], *arguments: Array) -> Array:
+        return primitives.on_host(self.base, function, *arguments)
 
     def broadcast(self, value: Any, like: Any) -> Any:
         if isinstance(value, Dual):

@@ -85,9 +85,9 @@ def structural(xp: Namespace, value: float, kind: Hashable) -> Array:
 
 
 @_primitive
-def on_host(xp: Namespace, function: Callable[[np.ndarray], np.ndarray], t: Array) -> Array:
-    """A NumPy function of the clock alone. It is evaluated on the host in float64."""
-    return float(function(np.asarray(t)))
+def on_host(xp: Namespace, function: Callable[..., np.ndarray], *arguments: Array) -> Array:
+    """A NumPy function of what depends on the clock alone. It is evaluated on the host in float64."""
+    return float(function(*map(np.asarray, arguments)))
 
 
 @_primitive

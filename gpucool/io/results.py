@@ -51,6 +51,7 @@ def origin_of_run(request: Request, info: RunInfo) -> Origin:
     setup.seed, setup.call, setup.dtype = info.seed, info.call, info.dtype
     if method == "PhotonByPhoton":
         setup.gaussian = [tag for tag in request.config.atom.trans if tag not in request.counted]
+    setup.refine = request.refine if request.refine > 1 else None
     if len(t) > 1:
         setup.start, setup.duration, setup.step = t[0], t[-1] - t[0], (t[-1] - t[0]) / (len(t) - 1)
     if len(t) == 1 or not np.array_equal(setup.t, t):

@@ -20,6 +20,10 @@ def projections(j: float) -> list[float]:
     return [m - j + 0.0 for m in range(round(2 * j) + 1)]
 
 
+def _raising(j: float) -> np.ndarray:
+    return np.diag([math.sqrt(j * (j + 1) - m * (m + 1)) for m in projections(j)[:-1]], -1)
+
+
 @functools.cache
 def clebsch_gordan(j1: float, m1: float, j2: float, m2: float, j: float) -> float:
     """<j1 m1; j2 m2 | j, m1 + m2>, by Racah's formula in exact fractions."""
@@ -70,6 +74,16 @@ class Term:
             self.energies = self.energies + B * quadrupole / (2 * spin * (2 * spin - 1) * J * (2 * J - 1))
         moments = MU_B / HBAR * (np.array(self._uncoupled) @ [gJ, gI])
         self.zeeman = self._coupling.T @ (moments[:, None] * self._coupling)  # per tesla along z
+        # The entry of the moment's component q = mF' - mF, for a field in any direction.
+        raised = (
+            MU_B
+            / HBAR
+            * (
+                gJ * np.kron(_raising(J), np.eye(round(2 * spin + 1)))
+                + gI * np.kron(np.eye(round(2 * J + 1)), _raising(spin))
+            )
+        )
+        self.moments = self.zeeman + self._coupling.T @ (raised.T - raised) @ self._coupling / math.sqrt(2)
         self._per_tesla = MU_B / HBAR * abs(gJ - gI)
 
     def energy_of(self, F: float) -> float:

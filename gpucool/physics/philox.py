@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     LEVEL_RECOIL = 7
     JUMP = 8
     LAST_LEVEL = 9
+    PHASE = 10
 
 
 def seed_key(seed: int, call: int = 0) -> Key:

@@ -3,7 +3,7 @@
 from .configurator import Configuration
 from .couplings import Comb
 from .result import Result
-from .simulator import RK4, Euler, EulerSt, PhotonByPhoton, RK4St, ScipyIVP_3D, Simulation, VelocityVerlet
+from .simulator import RK4, Euler, EulerSt, PhotonByPhoton, QuantumJumps, RK4St, ScipyIVP_3D, Simulation, VelocityVerlet
 from .sources import Oven, ThermalCloud, UniformBox, Vapour
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "EulerSt",
     "Oven",
     "PhotonByPhoton",
+    "QuantumJumps",
     "RK4St",
     "Result",
     "ScipyIVP_3D",

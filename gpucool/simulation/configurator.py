@@ -1,5 +1,6 @@
 """An experiment: an atom, what surrounds it, and how the beams act on it."""
 
+import copy
 import math
 from collections.abc import Hashable
 from typing import Any
@@ -93,6 +94,12 @@ class Configuration(ObjectCollection):
                 f"the field pulls on each sublevel of {self.atom.name} by itself, so it takes no mF_gF; got "
                 f"{self._mF_gF:g}. Remove the magnetic trap, and choose the state with initial_level"
             )
+
+    def _hold_still(self, factor: float) -> None:
+        """Make a copy's atom that much heavier, while all forces stay as they are, and nothing stops it."""
+        self._atom = copy.copy(self._require_atom())
+        self._atom._mass *= factor
+        self._objects[ZONE] = {}
 
     def _require_atom(self) -> Atom:
         if self._atom is None:

@@ -103,7 +103,7 @@ class Result(SimRes):
         self.t_stop, self.photons = self._shaped(arrays["t_stop"]), self._shaped(arrays["photons"])
         self._biases: dict[str, list[str]] = {}
         self._warned: set[str] = set()
-        if info.method in ("EulerSt", "RK4St", "PhotonByPhoton"):
+        if info.method in ("EulerSt", "RK4St", "PhotonByPhoton", "QuantumJumps"):
             noise_history.remember(info.noise_history, arrays["y_last"], arrays["photons"])
 
     __eq__, __hash__ = object.__eq__, object.__hash__

@@ -116,9 +116,12 @@ class Tracer:
         assert node.attr == value, f"two parameters share the key {key}"
         return node
 
-    def on_host(self, function: Callable[[np.ndarray], np.ndarray], t: Any) -> Node:
-        t = self.graph.lift(t)
-        return self.graph.host("call", (t,), REAL, function, t.domain)
+    def on_host(self, function: Callable[..., np.ndarray], *arguments: Any) -> Node:
+        nodes = list(map(self.graph.lift, arguments))
+        domain = next((x.domain for x in nodes if x.domain), None)
+        # A method is made anew at each use, and its owner may not be hashable.
+        key = id(getattr(function, "__self__", function)), getattr(function, "__name__", "")
+        return self.graph.host("call", nodes, REAL, function, domain, key)
 
     def broadcast(self, value: Any, like: Node) -> Node:
         return self.astype(value, like.dtype)

@@ -7,7 +7,6 @@ nodes. The others lie in scratch memory.
 "read" and "pick" take one entry. The first item of each one's `attr` is the stack's `Room`.
 """
 
-import bisect
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -99,7 +98,9 @@ class TracedStacks:
         before = len(self.graph.nodes)
         looped = self._looped(items, body)
         size = len(self.graph.nodes) - before
-        if size > _SHORT_BODY or size * items.count > self.xp.allowance:
+        # Written out, what does not depend on a rare case would move out of its loop, and always be computed.
+        rare = self.xp._within and self.xp._within.ends_early
+        if rare or size > _SHORT_BODY or size * items.count > self.xp.allowance:
             return looped
         before = len(self.graph.nodes)
         written_out = self._written_out(items, body)
@@ -175,21 +176,31 @@ class TracedStacks:
 def scratch_layout(nodes: Sequence[Node]) -> tuple[dict[Room, int], int]:
     """Where each stack starts, and the size of all. One that is no longer read leaves its room to later ones.
 
-    Emitters reorder nodes, but never past a loop. So time is counted in outermost loops and the stretches between them.
+    Emitters reorder nodes, but never past the start or the end of a loop. So time is counted in the stretches between.
     """
-    loops = [x for x in nodes if x.op == "loop" and x.loop is None]
-    serials, numbers = [x.serial for x in loops], {x.attr: i for i, x in enumerate(loops)}
-
-    def moment(node: Node) -> int:
-        loop = node.loop
-        while loop and loop.outer:
-            loop = loop.outer
-        return 2 * numbers[loop] + 1 if loop else 2 * bisect.bisect(serials, node.serial)
-
-    lives: dict[Room, list[int]] = {}
+    bodies: dict[Loop | None, list[Node]] = {}
     for node in nodes:
-        if node.op in USES_SCRATCH:
-            lives.setdefault(node.attr[0], []).append(moment(node))
+        bodies.setdefault(node.loop, []).append(node)
+    lives: dict[Room, list[int]] = {}
+    stretches = itertools.count()
+
+    def follow(loop: Loop | None) -> set[Room]:
+        """Returns the stacks that it uses."""
+        first = now = next(stretches)
+        used: set[Room] = set()
+        for node in bodies.get(loop, ()):
+            if node.op == "loop":
+                used |= follow(node.attr)
+                now = next(stretches)
+            elif node.op in USES_SCRATCH:
+                used.add(node.attr[0])
+                lives.setdefault(node.attr[0], []).extend([first, now] if node.op == "store" else [now])
+        stored = {x.attr[0] for x in bodies.get(loop, ()) if x.op == "store"}
+        for room in used:  # what was there before the loop, or is written by it, must last through every pass
+            lives[room] += [now] if lives[room][0] < first or room in stored else []
+        return used
+
+    follow(None)
     starts: dict[Room, int] = {}
     taken: list[tuple[int, int, int]] = []  # from, to, and until when
     for room, moments in sorted(lives.items(), key=lambda x: (min(x[1]), -max(x[1]))):

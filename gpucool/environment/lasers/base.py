@@ -62,7 +62,8 @@ class LaserBeam(EnvObject):
     the 1/e^2 radius at `waist_position` (3,), in m, and `power` is in W; those last two may be
     waveforms. `direction` is a vector (3,), or (theta, phi) in rad if `direction_type` is
     "thetaphi". `aperture` and `dark_spot` are radii (m) of sharp shadows, with no diffraction;
-    `power` is what arrives before them.
+    `power` is what arrives before them. `phase` (rad) is that at the origin when a run starts. Only
+    QuantumJumps has a use for it, and draws one for each atom if it is None.
 
     A new profile defines `_peak` and `_shape` and runs fused. One that defines atomSmltr's
     `_intensity_func(self, position)` runs on the array backends.
@@ -84,6 +85,7 @@ class LaserBeam(EnvObject):
     )
     aperture = Scalar("m", "positive", geometry=True, optional=True)
     dark_spot = Scalar("m", "positive", geometry=True, optional=True)
+    phase = Scalar("rad", optional=True)
 
     def __init__(
         self,
@@ -98,12 +100,13 @@ class LaserBeam(EnvObject):
         *,
         aperture: float | None = None,
         dark_spot: float | None = None,
+        phase: float | None = None,
     ) -> None:
         super().__init__(tag)
         self.wavelength, self.waist, self.power = wavelength, waist, power
         self._direction_type = checks.choice("direction_type", direction_type, DIRECTION_TYPES)
         self.waist_position, self.direction, self.polarization = waist_position, direction, polarization
-        self.aperture, self.dark_spot = aperture, dark_spot
+        self.aperture, self.dark_spot, self.phase = aperture, dark_spot, phase
 
     def _check_together(self, values: dict[str, Any]) -> None:
         if (values.get("dark_spot") or 0) >= (values.get("aperture") or math.inf):
@@ -242,7 +245,7 @@ class LaserBeam(EnvObject):
         if not self._symmetric or not params.is_builtin(self.__class__) or self._is_foreign():
             return id(self)
         values = self._values() | {"direction": max(tuple(self._frame[2]), tuple(-self._frame[2]))}
-        shaping = [x for name, x in values.items() if name not in ("tag", "power", "polarization")]
+        shaping = [x for name, x in values.items() if name not in ("tag", "power", "polarization", "phase")]
         return self._kind, *[tuple(x) if isinstance(x, np.ndarray) else x for x in shaping]
 
     # Frames and motion

@@ -33,7 +33,8 @@ from .objects import kind_of, read_object, write_object
 from .values import Section, Unsavable, write_value
 
 METHODS = {
-    name: getattr(simulator, name) for name in ("RK4St", "EulerSt", "PhotonByPhoton", "RK4", "VelocityVerlet", "Euler")
+    name: getattr(simulator, name)
+    for name in ("RK4St", "EulerSt", "PhotonByPhoton", "QuantumJumps", "RK4", "VelocityVerlet", "Euler")
 }
 EXAMPLES = Path(__file__).parents[2] / "examples" / "setups"
 # The modules of gpucool.examples, each for its main setup.
@@ -43,7 +44,7 @@ _MODULES = {
     "feng2024": "sr-source",
     "atomic_fountain": "rb-fountain",
 }
-_PLAIN_SETTINGS = ("save", "keep", "seed", "gaussian", "call")
+_PLAIN_SETTINGS = ("save", "keep", "seed", "gaussian", "refine", "call")
 
 
 @dataclass(eq=False)
@@ -57,7 +58,7 @@ class Setup:
         duration, step, start: in s; `step` may be "auto". `times` (n,), in s, replaces all three.
         save, keep: as in `integrate`. If neither is set: about 100 times, and 100 trajectories.
         seed, dtype, backend: as in the simulators.
-        gaussian: as in PhotonByPhoton.
+        gaussian, refine: as in PhotonByPhoton and in QuantumJumps.
         call: which of a seed's runs this is: a simulator's second call of `integrate` is 1.
     """
 
@@ -77,6 +78,7 @@ class Setup:
     gaussian: Any = None
     call: int = 0
     description: str = ""
+    refine: int | None = None
     _read_from: Document | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -97,6 +99,8 @@ class Setup:
         settings = {"backend": self.backend, "dtype": self.dtype, "seed": self.seed} | options
         if self.gaussian is not None and self.method == "PhotonByPhoton":
             settings["gaussian"] = self.gaussian
+        if self.refine is not None and self.method == "QuantumJumps":
+            settings["refine"] = self.refine
         made = METHODS[checks.choice("method", self.method, METHODS)](self.config, **settings)
         made._seeds.call = self.call
         return made

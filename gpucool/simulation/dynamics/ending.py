@@ -95,5 +95,7 @@ def ending(
     for treatment in motion.treatments:
         extra |= treatment.tags(rows)
     flags = tag_flags(xp, model, State(pick(rows, POSITION), pick(rows, VELOCITY)), tests, words.status, extra)
-    ground = motion.inner.ground_at_the_end(xp, rows, pick(rows, POSITION), end) if motion.inner else ()
+    ground = (
+        motion.inner.ground_at_the_end(xp, rows, pick(rows, POSITION), end) if motion.inner and model.sublevels else ()
+    )
     return Ending(pick(rows, MOTION), xp.where(words.status == RUNNING, math.nan, t), rows[PHOTONS], flags, ground)

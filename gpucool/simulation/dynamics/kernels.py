@@ -65,7 +65,7 @@ class Dynamics:
         self.step = Step(motion.step, len(self.layout.names), WORDS.rows, dtype, len(self.layout.recorded))
         self.reals = Operand(dtype, self.step.reals)
         self.flags = Operand("bool", len(model.tags), spacing=len(model.tags))
-        levels = motion.inner.levels.ground.labels if motion.inner else []
+        levels = model.sublevels.ground.labels if model.sublevels else []
         self.inner = Inner(tuple(levels), mixed=bool(motion.inner and motion.inner.mixed))
 
     def corrected_since_format_1(self, t: np.ndarray) -> str | None:

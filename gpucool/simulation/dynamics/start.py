@@ -1,12 +1,11 @@
 """An atom before its first step."""
 
-import functools
 from collections.abc import Sequence
 
 from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import in_float32, number
 
-from ...physics.philox import uniforms
+from ...physics.philox import Purpose, uniforms
 from ...physics.vectors import Vector
 from .light.inner_state import one_of
 from .light.sublevels import Sublevels
@@ -27,11 +26,14 @@ def first_state(
     """Its real rows, in float64, and its words. In `u0` its inner state may follow its position and velocity."""
     model, layout = motion.model, motion.layout
     rows = dict.fromkeys(layout.names, 0.0) | dict(zip(MOTION, u0, strict=False))
-    draw = functools.partial(uniforms, xp, xp.float64, atom_id, 0, key=key)
+
+    def draw(purpose: Purpose, use: int = 0) -> list[Array]:
+        return uniforms(xp, xp.float64, atom_id, use, purpose, key)
+
     for treatment in motion.treatments:
         rows |= treatment.first_rows(xp, draw)
     if inner := motion.inner:
-        ground = _ground_populations(xp, inner.levels, u0[len(MOTION) :])
+        ground = _ground_populations(xp, model.sublevels, u0[len(MOTION) :]) if model.sublevels else [1.0]
         rows = motion.with_shares(xp, rows | inner.starting_in(xp, draw, ground, pick(rows, POSITION), t))
     if layout.compensated:
         rows |= {lost(name): x - in_float32(xp, x) for name in layout.sums if not isinstance(x := rows[name], float)}

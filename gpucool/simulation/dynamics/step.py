@@ -67,16 +67,19 @@ class Motion:
         self.model, self.method, self.dtype = model, method, dtype
         self.treatments = method.treatments(model)
         self.inner = next((x for x in self.treatments if isinstance(x, InnerState)), None)
+        totals = model.sublevels.ground.totals if model.sublevels else None
         self.layout = Layout(
             light_sums=tuple(dict.fromkeys(name for x in self.treatments for name in x.sums)),
             carried=tuple(name for x in self.treatments for name in x.carried),
             compensated=dtype == "float32",
             can_stop=bool(model.stop_zones or model.stop_maps),
-            shares=tuple(f"share {i}" for i in range(len(self.inner.levels.ground.totals) + 1)) if self.inner else (),
+            shares=tuple(f"share {i}" for i in range(len(totals) + 1)) if totals else (),
         )
 
     def with_shares(self, xp: Namespace, rows: Rows) -> Rows:
-        return rows | dict(zip(self.layout.shares, self.inner.shares(xp, rows), strict=True)) if self.inner else rows
+        if not (self.inner and self.layout.shares):
+            return rows
+        return rows | dict(zip(self.layout.shares, self.inner.shares(xp, rows), strict=True))
 
     def step(
         self, xp: Namespace, clock: Clock, reals: list[Array], words: list[Array]

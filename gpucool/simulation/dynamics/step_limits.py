@@ -177,7 +177,8 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
     phase, duration = _PHASE[method.stepper.order], end - start
     for waveform in model.waveforms():
         yield Limit(waveform._longest_step(), "a modulation changes")
-    for line in model.lines:
+    lines = [] if method.refine else model.lines  # a wave function's own steps are far shorter
+    for line in lines:
         reason = f"transition {line.transition.tag!r} damps the motion and Doppler-shifts atoms through its line"
         if not (isinstance(line, SublevelLine) and line.tag in method.counted):  # whose jumps follow each recoil
             yield _limit(phase, line.steepest_damping(), reason)
@@ -207,7 +208,7 @@ def _limits(model: Model, method: Method, states: np.ndarray, start: float, end:
             a = np.nan_to_num(over_points(functools.partial(trap.conservative, t=t), states[:64, :3]))
             pull = np.linalg.norm(a, axis=-1).max()
             yield from _trap_limits(trap, method, states, t, duration)
-        for line in model.lines:
+        for line in lines:
             yield from _line_limits(model, line, r, v, t, duration, pull, phase)
 
 

@@ -101,7 +101,7 @@ def _for_single_photons(model: Model, method: Method, grid: TimeGrid) -> TimeGri
 
 def steps_taken(model: Model, method: Method, asked: TimeGrid, cut_at_edges: bool = True) -> TimeGrid:
     grid = _cut_at_edges(model, asked) if cut_at_edges else asked
-    grid = _for_pumping(model, method, grid)
+    grid = grid if method.refine else _for_pumping(model, method, grid)
     if method.counted:
         grid = _for_single_photons(model, method, grid)
     size = len(grid.t) * (96 + 48 * len(list(model.waveforms())))

@@ -18,7 +18,7 @@ _MATTERS = 0.02  # of a force, and of the distances between atoms
 
 
 def check_recoil(model: Model, method: Method) -> None:
-    for line in model.lines if method.gaussian else ():
+    for line in model.lines if method.gaussian and not method.refine else ():
         ratio = line.recoil * line.transition.k / 2 / line.transition.Gamma
         if ratio > 0.1 and line.tag not in method.counted:
             warn(

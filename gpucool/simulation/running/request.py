@@ -158,6 +158,7 @@ class Request:
     keep: int | None
     saved: np.ndarray
     counted: tuple[str, ...] = ()  # the transitions that scattered photon by photon
+    refine: int = 0  # that of QuantumJumps
 
     @staticmethod
     def of(config: Configuration, u0: Any, t: Any, save: Any, keep: Any, streamed: bool) -> "Request":

@@ -129,20 +129,32 @@ class CustomSimulationBase(Simulation):
         engine = self._engine(ensemble, means.cluster, earlier.dtype if earlier and self.dtype == "auto" else "")
         seed, call = self._noise_for(ensemble, earlier)
         model, method = engine.dynamics.model, engine.dynamics.method
-        request.config, request.counted = model.config, method.counted
+        request.config, request.counted, request.refine = model.config, method.counted, method.refine
         ensemble.secure()
         self._one_atom = ensemble.shape == ()
 
         sample = ensemble.sample(seed, model.mass)
-        grid = steps_taken(model, method, TimeGrid(request.t, request.saved), not means.file or means.file.cut_at_edges)
+        grid = self._steps(
+            engine, TimeGrid(request.t, request.saved), sample, not means.file or means.file.cut_at_edges
+        )
+        self._check_steps(engine, request, sample, grid, means)
+        result = run(request, engine, grid, seed, seed_key(seed, call), means)
+        self._judge(engine, result, request, sample, grid)
+        return result
+
+    def _steps(self, engine: Engine, asked: TimeGrid, sample: np.ndarray, cut_at_edges: bool = True) -> TimeGrid:
+        """Those really taken, by atoms like these (n, 6)."""
+        return steps_taken(engine.dynamics.model, engine.dynamics.method, asked, cut_at_edges)
+
+    def _check_steps(self, engine: Engine, request: Request, sample: np.ndarray, grid: TimeGrid, means: Means) -> None:
+        model, method = engine.dynamics.model, engine.dynamics.method
         validity.check_recoil(model, method)
         if not method.custom and step_limits.check_step(model, method, sample, grid.t):
-            steps = len(grid.t) - 1
-            means.slow_checks = lambda: step_check.check_long_run(engine, sample, ensemble.atoms, request.t, steps)
+            atoms, steps = request.ensemble.atoms, len(grid.t) - 1
+            means.slow_checks = lambda: step_check.check_long_run(engine, sample, atoms, request.t, steps)
 
-        result = run(request, engine, grid, seed, seed_key(seed, call), means)
-        verdicts.judge(result, request, model, method, sample)
-        return result
+    def _judge(self, engine: Engine, result: Result, request: Request, sample: np.ndarray, grid: TimeGrid) -> None:
+        verdicts.judge(result, request, engine.dynamics.model, engine.dynamics.method, sample)
 
     def integrate(
         self,

@@ -72,5 +72,5 @@ def judge(result: Result, request: Request, model: Model, method: Method, sample
         running, start, end = last[np.isnan(t_stop)], float(request.t[0]), float(request.t[-1])
         if check_trap_tables(trap, sample, start, end - start):
             check_trap_tables(trap, running, end, end - start)
-        if method.is_noisy:
+        if method.is_noisy and not method.refine:
             check_brightness(model, running, start, end)

@@ -10,7 +10,7 @@ from ....physics.rate_equations import Levels
 from ....physics.vectors import Vector, total
 from ..model import Model
 from ..state import Rows
-from .sublevels import SublevelLine
+from .sublevels import SublevelLine, Sublevels
 from .treatment import Draw, Treatment
 
 
@@ -35,9 +35,12 @@ class InnerState(Treatment):
     mixed = False  # whether an atom ends in several levels at once
 
     def __init__(self, model: Model) -> None:
-        assert model.sublevels
-        self.levels = model.sublevels
-        super().__init__(model, list(self.levels.lines))
+        super().__init__(model, list(model.sublevels.lines if model.sublevels else ()))
+
+    @property
+    def levels(self) -> Sublevels:
+        assert self.model.sublevels
+        return self.model.sublevels
 
     @abstractmethod
     def starting_in(self, xp: Namespace, draw: Draw, ground: Vector, r: Vector, t: float) -> Rows:

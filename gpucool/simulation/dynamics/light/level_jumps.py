@@ -86,7 +86,7 @@ def jump_through_step(
     light = model.sublevel_light(xp, middle, now.time(0.5), now.bright)
     lines = [_LineJumps(LineLight(light, x.line), x) for x in counted]
     falling = scale(now.dt, model.conservative(xp, now.r, now.time(0)))
-    doses = [number(xp, -math.log(max(1 - x.line.dark_loss, 1e-30)), (id(x.line), "exposure")) for x in counted]
+    doses = [number(xp, x.line.dose, (id(x.line), "exposure")) for x in counted]
 
     def jump(carry: list[Array]) -> list[Array]:
         elapsed, count, level, photons, exposure, *kick = carry

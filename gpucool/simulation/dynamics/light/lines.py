@@ -65,6 +65,7 @@ class Line:
         self.tag, self.transition, self.couplings, self.dark_loss = tag, transition, couplings, dark_loss
         self.saturation = scattering.SATURATION[saturation]
         self.recoil = HBAR * transition.k / mass
+        self.dose = -math.log(max(1 - dark_loss, 1e-30))  # what a photon adds to the exposure
         self.lande_factor = abs(transition._lande_factor)
         self.foreign = overridden(transition, "get_scattering_rate")
         if self.foreign and self.saturation.share:

@@ -42,11 +42,10 @@ class SinglePhotons(Treatment):
         hits, exposures = [], []
         for light in self.model.light(xp, now.r, now.v, now.time(0), self.lines):
             chance, hit, absorbed = _absorb(now, light, lot, chance)
-            survival = max(1 - light.line.dark_loss, 1e-30)
             kicks.append(scale(light.recoil, add(absorbed, scale(hit, emitted))))
             exchanged.append(scale(times(light.half_gamma * light.recoil**2 * now.dt, now.bright), light.exchange()))
             hits.append(hit)
-            exposures.append(hit * number(xp, -math.log(survival), (id(light.line), "exposure")))
+            exposures.append(hit * number(xp, light.line.dose, (id(light.line), "exposure")))
         if any(line.exchanges for line in self.lines):
             # Photons that only pass from beam to beam are not counted. In bright light they are many in a step.
             kicks.append(recoil.correlate(xp, add(*exchanged), recoil.normals(xp, now.draw(Purpose.EXCHANGE))))

@@ -19,7 +19,7 @@ EXPOSURE = "exposure"
 # The ends of a step are taken this far inside it, so that a switch on the grid of times acts cleanly.
 _INSIDE = 2.0**-24
 
-Draw = Callable[[Purpose], list[Array]]  # four uniform numbers
+Draw = Callable[..., list[Array]]  # four uniform numbers for a purpose, and perhaps for the n-th use of it
 
 
 class Moment:
