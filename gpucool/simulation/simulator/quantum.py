@@ -136,8 +136,18 @@ class QuantumJumps(CustomSimulationBase):
         size = 4 * max((line.wavelength for line in config.atom.transitions), default=0)
         u0 = np.repeat(states[..., None, :], atoms, axis=-2)
         u0[..., :3] += size * self.rng.uniform(-0.5, 0.5, (*u0.shape[:-1], 3))
-        heavy = QuantumJumps(config, refine=self.refine, backend=self.backend, dtype="float64", threads=self.threads)
+        heavy = _Held(config, refine=self.refine, backend=self.backend, dtype="float64", threads=self.threads)
         heavy.seed = int(self.rng.integers(2**63))
         y = heavy.integrate(u0, [0, duration / 4, duration]).y
         forces = config.atom.mass * (y[..., 3:, 2] - y[..., 3:, 1]) / (0.75 * duration)
         return MeanForce(forces.mean(axis=-2), forces.std(axis=-2, ddof=1) / math.sqrt(atoms))
+
+
+class _Held(QuantumJumps):
+    """For atoms so heavy that they have no temperature to be judged by."""
+
+    def _noise_for(self, ensemble: Any, earlier: Any) -> tuple[int, int]:
+        return self.seed, 0
+
+    def _judge(self, *args: Any) -> None:
+        pass

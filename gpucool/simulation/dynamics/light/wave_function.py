@@ -26,9 +26,10 @@ from .wave_layout import WaveLayout
 
 SUBSTEPS = 16
 WAIT = "wait"  # the row that counts down to the next jump, in expected jumps
-# A real wave packet has a width, of about (E_R / U)^(1/4) / k in a lattice of depth U. It bounds a jump's kick, to
-# LARGEST_KICK (U / E_R)^(1/4) hbar k, and its parts drift apart, at which chi fades by FADING sqrt(U E_R) / hbar.
-LARGEST_KICK, FADING = 0.7, 0.5
+# In a lattice of depth U a real wave packet is about one thermal wavelength wide. That bounds a jump's kick, to
+# LARGEST_KICK sqrt(U / E_R) hbar k. And its parts drift apart, at which chi fades by FADING sqrt(U E_R) / hbar.
+# Both numbers were fitted to one-dimensional molasses with quantised motion.
+LARGEST_KICK, FADING = 0.28, 0.3
 _LEAST_LIMIT = 2.0  # hbar k; a photon's own must pass
 _LIMIT_WITHOUT_SUBLEVELS = 100.0  # nothing is entangled, and hot atoms make narrow packets
 _UNLIT = 1e-12  # a chance of a jump so small that rounding sets it
@@ -123,7 +124,7 @@ class WaveFunction(InnerState):
         E_R = number(xp, self.layout.k * self.layout.recoil / 2, (self.layout, "recoil shift"))
         U = functools.reduce(xp.maximum, [broadcast(xp, x, light.stacks.like) for x in light.light_shifts])
         depth = xp.sqrt(U * (1 / E_R))
-        return xp.maximum(LARGEST_KICK * xp.sqrt(depth), _LEAST_LIMIT), 1 / (1 + (FADING * E_R * dt) * depth)
+        return xp.maximum(LARGEST_KICK * depth, _LEAST_LIMIT), 1 / (1 + (FADING * E_R * dt) * depth)
 
     def _jump(self, now: Moment, stacks: Stacks, turn: Array, found: Evolved) -> list[Array]:
         """The time to the next one, the sign of its spread, the recoil, the exposure, and the ground amplitudes."""
