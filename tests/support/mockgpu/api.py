@@ -3,12 +3,14 @@
 import ctypes
 import functools
 import itertools
+from threading import get_ident
 from time import perf_counter
 
 import numpy as np
 from cupy_backends.cuda.api import driver, runtime
 
 from .kernels import Kernel, Module
+from .machine import Event
 from .memory import DeviceFault, host_view
 
 _INVALID_VALUE, _NO_MEMORY, _NOT_INITIALISED, _NO_DRIVER = 1, 2, 3, 35
@@ -305,17 +307,19 @@ class Driver:
         is_limit = attribute == driver.CU_FUNC_ATTRIBUTE_MAX_THREADS_PER_BLOCK
         return self._kernel(handle).signature.most_threads if is_limit else 0
 
-    @_live
     def launchKernel(self, handle, gx, gy, gz, bx, by, bz, shared, stream, parameters, extra):
+        """Array code launches millions of kernels in the tests, so this makes few calls."""
+        device = self._runtime.getDevice()  # which needs a working driver
         gpu, kernel, grid, block = self._gpu, self._loaded[handle], (gx, gy, gz), (bx, by, bz)
-        if not kernel.device == gpu.thread.device == self._runtime._device_of(stream):
+        if kernel.device != device or (stream and self._runtime._device_of(stream) != device):
             raise DeviceFault(f"wrong device: kernel {kernel.name!r} or its stream is not of the current device")
-        if bx * by * bz > kernel.signature.most_threads or gx >= 1 << 31 or max(gy, gz) > 65535:
+        if bx * by * bz > kernel.signature.most_threads or gx >= 1 << 31 or gy > 65535 or gz > 65535:
             raise DeviceFault(f"bad launch of kernel {kernel.name!r}: grid {grid} or block {block} is too large")
         arguments = kernel.arguments(parameters) if kernel.is_raw else ()
-        event = gpu.note(
-            "launch", stream, name=kernel.name, grid=grid, block=block, arguments=arguments, module=kernel.module
+        event = Event(
+            "launch", device, stream, get_ident(), 0, 0, 0, kernel.name, grid, block, arguments, kernel.module
         )
+        gpu.log.append(event)
         if gpu.on_launch:
             gpu.on_launch(event)
         if not gpu.dry and kernel.name not in gpu.skipped:

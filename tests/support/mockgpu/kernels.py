@@ -6,6 +6,7 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import tempfile
 import threading
 from pathlib import Path
@@ -24,7 +25,17 @@ _FAULTS = {
     layout.TRAP: "trap",
 }
 _FAULT = layout.FIELDS.index("fault")
+_KNOWS_ITS_THREAD = re.compile("threadIdx|blockIdx|blockDim|gridDim|__shared__|__shfl|__sync")
 _OPTIMISING_SECONDS = 3e-6  # roughly, for each character of PTX
+
+
+def _shape(grid, block, blocks, threads, shared, shared_size, frame_size):
+    """The fields of a launch from "nctaid_x" on."""
+    room = shared, shared_size, shared + shared_size, frame_size
+    return array.array("q", (*grid, *block, blocks, threads, *room, 0, 0, 0, 0, 0))
+
+
+_ONE_THREAD = _shape((1, 1, 1), (1, 1, 1), 1, 1, 0, 0, 0)
 
 
 @functools.cache
@@ -48,7 +59,7 @@ class Module:
         self._cache, self._lock = cache, threading.Lock()
         self._key = hashlib.sha256((_translator_version() + ptx).encode()).hexdigest()[:32]
         self._patience = _OPTIMISING_SECONDS * len(ptx)
-        self._optimised = False
+        self.optimised = False
         self._load(optimise=self._path(True).exists())
 
     def __repr__(self):
@@ -71,13 +82,13 @@ class Module:
             os.replace(file.name, path)
         addresses = native.load(code, [prefix + x for x in self.signatures])
         self.addresses = {x: addresses[prefix + x] for x in self.signatures}
-        self._optimised = optimise
+        self.optimised = optimise
 
     def charge(self, seconds):
         self._patience -= seconds
-        if self._patience < 0 and not self._optimised:
+        if self._patience < 0 and not self.optimised:
             with self._lock:
-                if not self._optimised:
+                if not self.optimised:
                     self._load(optimise=True)
 
 
@@ -88,32 +99,34 @@ class Kernel:
         self.module, self.name, self.device = module, name, device
         self.signature = module.signatures[name]
         self.is_raw = False  # whether it is a RawKernel, and not one of CuPy's own
+        # CuPy's elementwise kernels stride over any grid, so one thread does the same work with one prologue.
+        source = module.source or ""
+        self._strides = "CUPY_FOR(i, _ind.size())" in source and not _KNOWS_ITS_THREAD.search(source)
 
     def arguments(self, parameters):
         sizes = [size for _, size in self.signature.parameters]
         return tuple(map(ctypes.string_at, (ctypes.c_void_p * len(sizes)).from_address(parameters), sizes))
 
     def run(self, memory, grid, block, dynamic_shared, parameters, bias):
-        blocks, threads = grid[0] * grid[1] * grid[2], block[0] * block[1] * block[2]
-        shared_size, frame_size = self.signature.shared_size + dynamic_shared, self.signature.frame_size
-        shared = 0
-        if shared_size or frame_size:
-            room = np.empty(shared_size + threads * frame_size, np.uint8)
-            shared = room.ctypes.data
-        launch = array.array(  # in the order of layout.FIELDS
-            "q",
-            (
-                *(self.module.addresses[self.name], parameters, memory.table_address, self.device, bias),
-                *(*grid, *block, blocks, threads),
-                *(shared, shared_size, shared + shared_size, frame_size),
-                *(0, 0, 0, 0, 0),
-            ),
-        )
+        module = self.module
+        if self._strides and not self.is_raw:
+            rest = _ONE_THREAD
+        else:
+            blocks, threads = grid[0] * grid[1] * grid[2], block[0] * block[1] * block[2]
+            shared_size, frame_size = self.signature.shared_size + dynamic_shared, self.signature.frame_size
+            shared = 0
+            if shared_size or frame_size:
+                room = np.empty(shared_size + threads * frame_size, np.uint8)
+                shared = room.ctypes.data
+            rest = _shape(grid, block, blocks, threads, shared, shared_size, frame_size)
+        launch = array.array("q", (module.addresses[self.name], parameters, memory.table_address, self.device, bias))
+        launch += rest
         start = perf_counter()
         _launcher()(launch.buffer_info()[0])
         if launch[_FAULT]:
             raise self._fault(memory, dict(zip(layout.FIELDS, launch, strict=True)))
-        self.module.charge(perf_counter() - start)
+        if not module.optimised:
+            module.charge(perf_counter() - start)
 
     def _fault(self, memory, launch):
         where = f"in kernel {self.name!r}, block {launch['block']}, thread {launch['thread']}, device {self.device}"

@@ -2,11 +2,18 @@
 
 import collections
 import ctypes
+import struct
 import threading
 
 import numpy as np
 
 from .layout import DEVICE_TAG, OFFSET_MASK, POISON, SLOT_SHIFT, SLOTS
+
+_ROW = struct.Struct("3q")
+# Unlike ctypes.memset, it keeps the GIL, which costs more to hand over than a small array does to fill.
+_memset = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int, ctypes.c_size_t)(
+    ctypes.cast(ctypes.memset, ctypes.c_void_p).value
+)
 
 
 class DeviceFault(BaseException):
@@ -45,15 +52,16 @@ class Memory:
 
     def alias(self, address, size, device, owner, poison):
         """A new address for exactly `size` bytes at `address`, which `owner` keeps allocated."""
-        return self._enter(self._rows[self._row(address)] + (address & OFFSET_MASK), size, device, owner, poison)
+        host = self._rows[3 * ((address ^ DEVICE_TAG) >> SLOT_SHIFT)] + (address & OFFSET_MASK)
+        return self._enter(host, size, device, owner, poison)
 
     def _enter(self, host, size, device, owner, poison):
-        slot, rows = self._vacant.popleft(), self._rows
-        rows[3 * slot], rows[3 * slot + 1], rows[3 * slot + 2] = host, size, device
+        slot = self._vacant.popleft()
+        _ROW.pack_into(self._rows, _ROW.size * slot, host, size, device)
         address = DEVICE_TAG | slot << SLOT_SHIFT
         self._owners[address] = slot, owner
         if poison:
-            ctypes.memset(host, POISON, size)
+            _memset(host, POISON, size)
         return address
 
     def forget(self, address):

@@ -61,18 +61,24 @@ def _fence_arrays(cupy, gpu):
     """CuPy's pool rounds sizes up, and splits and reuses memory. Give each array exact bounds and fresh poison."""
     pool = cupy.get_default_memory_pool()
 
+    alias, forget, pointer = gpu.memory.alias, gpu.memory.forget, cupy.cuda.MemoryPointer
+
     class Fenced(cupy.cuda.BaseMemory):
-        def __init__(self, chunk, size):
-            self.size, self.device_id = size, chunk.device_id
-            self.ptr = gpu.memory.alias(chunk.ptr, size, chunk.device_id, chunk, not gpu.dry)
+        __slots__ = ()
 
         def __del__(self):
-            if self.ptr:  # 0 if Ctrl-C came during __init__
-                gpu.memory.forget(self.ptr)
+            if self.ptr:  # 0 if Ctrl-C came before it was set
+                forget(self.ptr)
 
     def allocate(size):
         chunk = pool.malloc(size)
-        return cupy.cuda.MemoryPointer(Fenced(chunk, size), 0) if size else chunk
+        if not size:
+            return chunk
+        fenced = Fenced()
+        fenced.size = size
+        fenced.device_id = device = chunk.device_id
+        fenced.ptr = alias(chunk.ptr, size, device, chunk, not gpu.dry)
+        return pointer(fenced, 0)
 
     gpu.pools.append(pool)
     cupy.cuda.set_allocator(allocate)
