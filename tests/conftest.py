@@ -1,8 +1,10 @@
+import collections
 import gc
 import os
 import tempfile
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core has a worker, and idle BLAS threads spin
 os.environ.pop("GPUCOOL_BACKEND", None)
 if "PYTEST_XDIST_WORKER" not in os.environ:  # workers inherit it
     _CACHE = tempfile.TemporaryDirectory(prefix="gpucool-tests-")
@@ -20,6 +22,7 @@ from gpucool_backends.base import BackendError
 from gpucool_backends.primitives import Table
 from support import mockgpu
 
+gc.set_threshold(50_000)  # traces and the mock's log are many objects that live long, and form few cycles
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -30,6 +33,32 @@ REAL_GPU = os.environ.get("GPUCOOL_REQUIRE_GPU") == "1" or mockgpu.real_gpu()
 # Installed now, since it must precede CuPy's import; unplugged, so that "auto" picks cpu.
 _MOCK = None if REAL_GPU or mockgpu.lacking() else mockgpu.install(devices=0)
 _ATTEMPT = select._attempt
+ALL_KERNELS = bool(os.environ.get("GPUCOOL_ALL_KERNELS"))  # every combination, where the tests would take turns
+
+
+def pytest_collection_modifyitems(items):
+    """On the mock, `cupy` takes the cases of a test in the two precisions by turns.
+
+    It is the slowest backend there by far, and runs the same array code as `numpy`, which takes every case in both.
+    """
+    if REAL_GPU or ALL_KERNELS:
+        return
+    cases = collections.defaultdict(lambda: collections.defaultdict(list))  # by test, then by precision
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        if given.get("backend") == "cupy" and "dtype" in given:
+            cases[item.parent, item.originalname][given["dtype"]].append(item)
+    repeats = set()
+    for by_precision in cases.values():
+        double, single = by_precision["float64"], by_precision["float32"]
+        if len(double) == len(single) > 1:  # a selection of cases by name may not pair up
+            repeats.update(double[1::2], single[::2])
+    items[:] = [x for x in items if x not in repeats]
+
+
+def slow(backend):
+    """Whether each array operation is a launch on the mock, so that an RK4 step of a MOT takes 0.2 s."""
+    return backend == "cupy" and not REAL_GPU
 
 
 def missing(reason):
@@ -103,6 +132,7 @@ def gpu():
     """The mock GPU, with fresh settings and an empty log. No backend has been made, so settings apply to its trial."""
     if REAL_GPU:
         pytest.skip("needs the mock GPU, and there is a real one")
+    gc.collect(1)  # an earlier test's garbage would count as memory in use
     _plug_in_mock()
     yield _MOCK
     _reset_mock(devices=0)  # the test may have set `devices` to 0 itself

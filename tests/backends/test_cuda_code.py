@@ -1,19 +1,18 @@
 """The CUDA text compiles for real devices, into lean machine code."""
 
 import importlib.util
-import os
 
 import pytest
 
 import gpucool as gc
-from conftest import missing
+from conftest import ALL_KERNELS, missing
 from gpucool.io.setups.setup import METHODS, example_names
 from support.marks import cut_short
 from support.setups import mot
 
 # Every example with its own method, and every method on one example. The variable asks for all pairs.
 KERNELS = [(name, None) for name in example_names()] + [("yb-mot", method) for method in METHODS if method != "RK4St"]
-if os.environ.get("GPUCOOL_ALL_KERNELS"):
+if ALL_KERNELS:
     KERNELS = [(name, method) for name in example_names() for method in METHODS]
 
 
@@ -27,7 +26,12 @@ def nvrtc():
 @pytest.mark.parametrize(("name", "method"), KERNELS)
 def test_every_kernel_compiles(nvrtc, name, method, dtype):
     source = gc.load_setup(name, {"run.method": method} if method else {}).simulator(dtype=dtype).kernel_source()
-    for architecture in nvrtc.ARCHITECTURES:
+    # The text is the same for every device, so one kernel meets them all, and the others take them in turn.
+    architectures = nvrtc.ARCHITECTURES
+    if not ALL_KERNELS and (name, method) != ("yb-mot", None):
+        turn = KERNELS.index((name, method)) + 2 * (dtype == "float32")
+        architectures = [architectures[turn % len(architectures)]]
+    for architecture in architectures:
         cubin, log = nvrtc.compile_cubin(source, architecture)
         assert cubin.startswith(b"\x7fELF") and "warning" not in log
 

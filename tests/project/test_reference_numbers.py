@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpucool as gc
-from conftest import REAL_GPU
+from conftest import ALL_KERNELS, REAL_GPU
 from gpucool.physics import constants
 from gpucool.simulation.simulator.simbase import get_force_vec
 from support.setups import MODELS, assert_close, from_case, reference
@@ -17,7 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
 
 @pytest.mark.parametrize("model", MODELS)
 def test_forces(backend, model):
-    for case in FORCES:
+    # Each pair of case and model is a kernel to compile, so there the models share out the cases.
+    compiles = backend in ("cpu", "cuda") and not ALL_KERNELS
+    for case in FORCES[MODELS.index(model) :: len(MODELS)] if compiles else FORCES:
         wanted = np.array(case["force"][model])
         got = gc.RK4(from_case(case, model), backend=backend).get_force(case["states"])
         error = np.linalg.norm(got - wanted, axis=1) / np.linalg.norm(wanted, axis=1)
@@ -53,6 +55,10 @@ def follow(case, config, backend):
     return gc.RK4(config, backend=backend).integrate(case["states"], t, save=case["steps"] // 10).y
 
 
+def first_fifth(case):
+    return case | {"duration": case["duration"] / 5, "steps": case["steps"] // 5, "y": np.array(case["y"])[..., :3]}
+
+
 def assert_trajectories(y, case, tolerance):
     wanted = np.array(case["y"])
     assert_close(y[:, :3], wanted[:, :3], tolerance)
@@ -64,7 +70,12 @@ def assert_trajectories(y, case, tolerance):
 @pytest.mark.parametrize("backend", ["numpy", "cpu", "cuda", *["cupy"] * REAL_GPU], indirect=True)
 def test_trajectories(backend, name):
     case = TRAJECTORIES[name]
-    assert_trajectories(follow(case, from_case(case, "per-component"), backend), case, 1e-8)
+    config = from_case(case, "per-component")
+    if backend == "numpy":  # it takes milliseconds for a step; the others follow the same formulas to the end
+        start = first_fifth(case)
+        assert_trajectories(follow(start, config, backend)[..., ::5], start, 1e-8)
+    else:
+        assert_trajectories(follow(case, config, backend), case, 1e-8)
 
 
 def source(**options):
@@ -76,7 +87,7 @@ def source(**options):
 def test_strontium_source_with_the_exact_field():
     case, config = source()
     # Through the slower only, as magpylib is slow; bench/validation follows the whole case.
-    start = case | {"duration": case["duration"] / 5, "steps": case["steps"] // 5, "y": np.array(case["y"])[..., :3]}
+    start = first_fifth(case)
     assert_trajectories(follow(start, config, "numpy")[..., ::5], start, 1e-6)
 
 
