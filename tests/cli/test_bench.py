@@ -10,6 +10,7 @@ def rows(text):
 def test_every_backend_gets_its_rows(cli, monkeypatch):
     make_backend("cuda")
     monkeypatch.setattr("gpucool.cli.bench._ENOUGH", 0)
+    monkeypatch.setattr("gpucool.cli.bench._FEWEST", 2)
     code, out, _ = cli("bench", "--seconds", 0.01)
     assert code == 0 and "WRONG" not in out and "CuPy" in out
     assert [backend for backend, *_ in rows(out)] == ["cuda"] * 4 + ["cpu"] * 4 + ["cupy", "numpy"]

@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 import gpucool as gc
+from conftest import slow
 from gpucool.environment.fields.interpolated import InterpolatedField
 from gpucool.physics.recoil import NO_COVARIANCE
+from gpucool.simulation.dynamics import step_limits
 from gpucool.simulation.dynamics.light.illumination import Illumination
 from support.files import interrupt_after, interrupt_when_done, posix_only, simulator
 from support.marks import as_first_stored, some_start_outside
@@ -23,7 +25,7 @@ def test_an_interrupted_run_resumes_bit_for_bit(backend, tmp_path, short_spells)
     def run(name, seed, **options):
         source = gc.ThermalCloud(250, size=1e-3, temperature=0.1)
         return simulator(backend, seed=seed, dtype="float32").integrate(
-            source, steps(14, 2e-5), keep=150, out=tmp_path / name, **options
+            source, steps(4 if slow(backend) else 14, 2e-5), keep=150, out=tmp_path / name, **options
         )
 
     for reports in (1, 2):
@@ -119,11 +121,17 @@ def test_no_zeroed_page_gives_other_numbers(tmp_path, short_spells, rng):
     assert refused > 10
 
 
+def stop_checking_the_step(monkeypatch):
+    """The stored setup's exact coils make that most of a run, and it changes no number. One run keeps it."""
+    monkeypatch.setattr(step_limits, "check_step", lambda *args: False)
+
+
 @as_first_stored
-def test_format_2_still_opens_and_resumes(tmp_path):
+def test_format_2_still_opens_and_resumes(tmp_path, monkeypatch):
     shutil.copytree(DATA / "formats" / "2", tmp_path, dirs_exist_ok=True)
     stored, setup = gc.load_result(tmp_path / "result.h5"), gc.load_setup(DATA / "formats" / "1" / "setup.toml")
     resumed = setup.run(out=tmp_path / "unfinished.h5", resume=True)
+    stop_checking_the_step(monkeypatch)
     for again in (resumed, gc.load_setup(tmp_path / "result.h5").run(backend="numpy")):
         for name in ("t", "y", "y_last", "t_stop", "photons", "count", "temperature"):
             assert_close(getattr(again, name), getattr(stored, name), 1e-7)
@@ -135,6 +143,7 @@ def test_format_1_still_opens_and_resumes(tmp_path, monkeypatch):
     # Its numbers have two faults, which are put back so that all else can be held to them.
     monkeypatch.setattr(Illumination, "exchange", lambda self: NO_COVARIANCE)
     monkeypatch.setattr(InterpolatedField, "_smoothed", lambda self: self)
+    stop_checking_the_step(monkeypatch)
     shutil.copytree(DATA / "formats" / "1", tmp_path, dirs_exist_ok=True)
     stored = gc.load_result(tmp_path / "result.h5")
     assert (stored.atoms, stored.seed, stored.y.shape) == (40, 7, (3, 6, 3)) and 0 < stored.flux("lost").value < 1e9

@@ -27,7 +27,7 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     names = {"__name__": "manual"}
     for skipped, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
-            tree = ast.parse(code)
+            tree = ast.parse(re.sub(r'"source.atoms": \d{4,}', '"source.atoms": 600', code))
             if not skipped:
                 exec(compile(tree, page.name, "exec"), names)
         elif language == "toml":

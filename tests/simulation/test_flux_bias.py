@@ -137,9 +137,10 @@ def test_capture_velocity_says_where_a_displaced_trap_is():
 
 
 @pytest.mark.parametrize("name", example_names())
-def test_no_example_warns(name, cli):
+def test_no_example_warns(name, cli, monkeypatch):
     """One with a flux needs many atoms to show a bias. Here a warning would be an error."""
     if isinstance(gc.load_setup(name).source, gc.Oven | gc.Vapour):
         code, out, _ = cli("run", name, "--atoms", 10_000, "--seed", 1, "--dtype", "float32", "--json")
         assert code == 0 and json.loads(out)["started_outside"] == 0
+    monkeypatch.setattr("gpucool.cli.checking._TRIAL_STEPS", 1e4)  # it only times the run
     assert cli("check", name, "--atoms", 32)[0] == 0

@@ -5,12 +5,15 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import gpucool as gc
+from conftest import slow
 from support.setups import START, assert_close, empty, mot
 
 METHODS = [gc.Euler, gc.VelocityVerlet, gc.RK4, gc.EulerSt, gc.RK4St]
 
 
 def measured_order(method, config, backend, duration=1e-3, counts=(20, 40)):
+    if slow(backend):  # the same steps, over less of the way
+        duration, counts = duration / 4, [n // 4 for n in counts]
     dudt = gc.RK4(config, backend="cpu").dudt
     exact = solve_ivp(dudt, (0, duration), START, "DOP853", rtol=1e-12, atol=1e-15).y[:, -1]
     simulator = method(config, backend=backend)

@@ -1,5 +1,7 @@
 """One setup that takes every path of a run, on each backend, against numpy."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -25,14 +27,22 @@ def everything():
     return config
 
 
+def run(backend, dtype):
+    oven = gc.Oven(150, temperature=0.5, radius=1e-3, channel_radius=1e-4, channel_length=1e-3, direction=(1, 1, 0))
+    return gc.RK4St(everything(), backend=backend, dtype=dtype, seed=1).integrate(
+        oven, steps(10, 6e-5), keep=100, save=3
+    )
+
+
+@functools.cache
+def on_numpy():
+    return run("numpy", "float64")
+
+
 @pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
 @pytest.mark.parametrize("name", ["strict", "cpu", "cuda", "cupy"])
 def test_everything_at_once(name, dtype):
-    oven = gc.Oven(150, temperature=0.5, radius=1e-3, channel_radius=1e-4, channel_length=1e-3, direction=(1, 1, 0))
-    got, wanted = (
-        gc.RK4St(everything(), backend=x, dtype=y, seed=1).integrate(oven, steps(10, 6e-5), keep=100, save=3)
-        for x, y in ((make_backend(name), dtype), ("numpy", "float64"))
-    )
+    got, wanted = run(make_backend(name), dtype), on_numpy()
     for tag in ("stopped", "dark", "left-map"):
         assert 0.05 < wanted.fraction(tag) < 0.95
     for quantity in ("y", "y_last", "t_stop", "cov"):

@@ -6,6 +6,7 @@ import pytest
 
 import gpucool as gc
 from gpucool.simulation.running import spell, workers
+from gpucool.simulation.running.collector import Collector
 from support.gpu import elements, run_dry
 from support.marks import cut_short, some_start_outside
 from support.setups import assert_close, assert_same_run, assert_same_tags, mot, steps
@@ -15,10 +16,10 @@ MIB = 1 << 20
 PER_ATOM = ["y", "y_last", "t_stop", "photons", "count"]
 
 
-def run(backend="cuda", **options):
+def run(backend="cuda", n=30, **options):
     simulator = gc.RK4St(mot() + gc.Sphere(radius=2.5e-3, out_tag="lost"), backend=backend, seed=1)
     source = gc.ThermalCloud(3000, size=1e-3, temperature=0.1)
-    return simulator.integrate(source, steps(30, 2e-5), save=4, keep=2000, **options)
+    return simulator.integrate(source, steps(n, 2e-5), save=4, keep=2000, **options)
 
 
 def assert_same_atoms(got, wanted):
@@ -56,12 +57,16 @@ def test_blocks_follow_the_free_memory(gpu):
 
 
 @pytest.mark.parametrize("backend", ["cuda", "cupy"])
-def test_running_out_halves_the_block(gpu, backend):
-    whole = run(backend)
+def test_running_out_halves_the_block(gpu, backend, monkeypatch):
+    n = 9 if backend == "cupy" else 30  # the first packing is after 8 steps
+    halved, halve = [], Collector.halve
+    whole = run(backend, n)
+    monkeypatch.setattr(Collector, "halve", lambda *args: halved.append(True) or halve(*args))
     gpu.reset()
     gpu.capacity[0] = gpu.memory.used[0] + (1 if backend == "cuda" else 2) * MIB
     gpu.reported_free = 8000 * MIB
-    assert_same_atoms(run(backend), whole)
+    assert_same_atoms(run(backend, n), whole)
+    assert halved
     assert backend == "cupy" or 1 < len(block_sizes(gpu)) <= 8
 
 

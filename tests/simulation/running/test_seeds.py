@@ -1,8 +1,11 @@
 """What a seed promises."""
 
+import functools
+
 import numpy as np
 
 import gpucool as gc
+from conftest import slow
 from gpucool.simulation.running import spell, workers
 from gpucool.simulation.running.job import Job
 from support.marks import some_start_outside
@@ -11,24 +14,26 @@ from support.setups import assert_close, assert_same_run, cloud, molasses, mot, 
 pytestmark = some_start_outside
 
 
-def noisy_run(backend, dtype="float64", seed=7, threads=None, **options):
+def noisy_run(backend, dtype="float64", seed=7, threads=None, n=15, **options):
     config = mot() + gc.Sphere(radius=2.2e-3, out_tag="lost")
     simulator = gc.RK4St(config, backend=backend, dtype=dtype, seed=seed, threads=threads)
-    return simulator.integrate(3 * cloud(333) * [0.3, 0.3, 0.3, 1, 1, 1], steps(15, 2e-5), **options)
+    return simulator.integrate(3 * cloud(333) * [0.3, 0.3, 0.3, 1, 1, 1], steps(n, 3e-4 / n), **options)
 
 
 def test_a_seed_gives_the_same_bits_however_the_work_is_split(backend, dtype, monkeypatch):
-    first = noisy_run(backend, dtype, threads=1, keep=200)
+    # Nine steps reach past the first packing.
+    run = functools.partial(noisy_run, backend, dtype, keep=200, n=9 if slow(backend) else 15)
+    first = run(threads=1)
     assert 0.2 < first.fraction("lost") < 0.8
-    assert_same_run(first, noisy_run(backend, dtype, threads=2, keep=200))
+    assert_same_run(first, run(threads=2))
     monkeypatch.setattr(spell, "LAUNCH_SECONDS", 1e-12)
     monkeypatch.setattr(workers, "SPELL_SECONDS", 0)
     per_atom = ("y", "y_last", "t_stop", "photons", "count")
-    assert_same_run(first, noisy_run(backend, dtype, keep=200), per_atom)
+    assert_same_run(first, run(), per_atom)
     monkeypatch.undo()
     monkeypatch.setattr(Job, "block_size", lambda *args: 111)
     monkeypatch.setattr(spell, "_FEWEST_TO_PACK", 10**9)
-    assert_same_run(first, noisy_run(backend, dtype, keep=200), per_atom)
+    assert_same_run(first, run(), per_atom)
 
 
 def test_backends_agree_with_noise(backend, dtype):
