@@ -1,7 +1,7 @@
 """Rotations of hyperfine manifolds, as Wigner's matrices.
 
 A rotation is given by what it does to a spin 1/2: up becomes a up - b* down, and down becomes b up + a* down. A state
-|F, m> is a product of F + m ups and F - m downs, so each entry of its matrix is a polynomial in a, b and their conjugates.
+|F, m> is a product of F + m ups and F - m downs, so each entry of its matrix is a polynomial in a, a*, b and b*.
 """
 
 import itertools

@@ -18,7 +18,7 @@ from .wave_step import Couplings, Wave
 
 
 class Decays(NamedTuple):
-    """A way is a kind of photon: its channel, its q and the ground F that it leaves. An outlet is a way's ground level."""
+    """A way is a kind of photon: its channel, its q and the F that it leaves. An outlet is a way's ground level."""
 
     outlets: Items  # g, way, way_number, rate
     links: Items  # outlet, e, element

@@ -55,7 +55,7 @@ def substeps_per_second(model: Model, layout: WaveLayout, states: np.ndarray, t:
     light = strongest_rate(layout.drives, t) * np.maximum(main.distance(t) / (_FAR * Gamma), 1) ** (1 / 3)
     weak = dict.fromkeys(layout.ground.totals, 0 * t)
     for drive in layout.drives:
-        weak[drive.F] = weak[drive.F] + drive.line.transition.Gamma * drive.rate(t) / drive.distance(t)
+        weak[drive.F] = weak[drive.F] + drive.scattering(t)
     jumps = np.minimum(np.max(list(weak.values()), axis=0), max(x.transition.Gamma for x in model.lines) / 2)
 
     shifts, at_the_limit = doppler_shifts(layout, states), np.sqrt(layout.k * layout.recoil * Gamma / 2)
@@ -94,7 +94,7 @@ def coherent_grid(
     parts = refine * np.ceil(steps * np.maximum(rate / wave_function.SUBSTEPS, 1 / longest) - 1e-6).clip(1)
     if parts.sum() > limits.STEPS:
         raise InputError(
-            f"QuantumJumps would need {parts.sum():.3g} steps, down to substeps of {1 / rate.max():.2g} s; the limit is "
-            f"{limits.STEPS:,}. Shorten the run, or capture and cool the atoms with RK4St and pass its survivors"
+            f"QuantumJumps would need {parts.sum():.3g} steps, down to substeps of {1 / rate.max():.2g} s; the limit "
+            f"is {limits.STEPS:,}. Shorten the run, or capture and cool the atoms with RK4St and pass its survivors"
         )
     return grid.subdivided(parts)

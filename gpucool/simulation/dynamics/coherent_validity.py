@@ -53,24 +53,18 @@ def _local(drive: Drive, states: np.ndarray, t: float) -> float:
 
 
 def _check_depth(layout: WaveLayout, states: np.ndarray, t: np.ndarray, steps: np.ndarray) -> None:
-    brightest = float(t[np.argmax(sum(drive.rabi_squared(t) for drive in layout.drives))])
-    rates = {drive: drive.rate(t) * _local(drive, states, brightest) for drive in layout.drives}
-    by_direction: dict[tuple[float, ...], np.ndarray] = {}
-    for drive, rate in rates.items():
-        key = tuple(drive.beam.unit_vector.round(6))
-        by_direction[key] = np.maximum(by_direction.get(key, 0.0), rate)
-    if len(by_direction) < 2:
+    """Of the brightest frequency's ground level: the others have a repumper, which an atom seldom meets."""
+    main = max(layout.drives, key=lambda drive: (drive.rabi_squared(t).max(), drive.rate(t).max()))
+    brightest = float(t[main.rabi_squared(t).argmax()])
+    local = {drive: _local(drive, states, brightest) for drive in layout.drives if drive.F == main.F}
+    if len({tuple(drive.beam.unit_vector.round(6)) for drive in local}) < 2:
         return
-    # Weak resonant light is a repumper, which an atom seldom meets.
-    main = max(rates, key=lambda drive: drive.rabi_squared(t).max())
-    own = [drive for drive in rates if drive.F == main.F]
-    photons = sum(x.line.transition.Gamma * rates[x] / x.distance(t) for x in own) * steps / 2
-    shallow = np.max([rates[x] for x in own], axis=0) / (layout.k * layout.recoil / 2) < SHALLOWEST
-    if photons[shallow].sum() > _HARMLESS:
-        depth = np.average(np.max([rates[x] for x in own], axis=0)[shallow], weights=photons[shallow])
+    depth = np.max([x * drive.rate(t) for drive, x in local.items()], axis=0) / (layout.k * layout.recoil / 2)
+    photons = sum(x * drive.scattering(t) for drive, x in local.items()) * steps * (depth < SHALLOWEST)
+    if photons.sum() > _HARMLESS:
         warn(
-            f"the lattice is too shallow for classical motion: atoms scatter about {photons[shallow].sum():.0f} photons "
-            f"at a light shift of {depth / (layout.k * layout.recoil / 2):.2g} E_R a beam. Below {SHALLOWEST:g} E_R, "
+            f"the lattice is too shallow for classical motion: atoms scatter up to {photons.sum():.0f} photons at a "
+            f"light shift of {np.average(depth, weights=photons):.2g} E_R a beam. Below {SHALLOWEST:g} E_R, "
             "QuantumJumps comes out too hot. Use more intensity or less detuning"
         )
 

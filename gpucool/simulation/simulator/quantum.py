@@ -83,9 +83,10 @@ class QuantumJumps(CustomSimulationBase):
             workers = means.cluster.size if means.cluster else 1
             seconds = self._seconds_needed(engine, sample, grid, atoms) / workers
             if seconds > _LONG:
-                time = f"{seconds / 3600:.1f} h" if seconds > 5400 else f"{seconds / 60:.1f} min"
+                unit, name = (3600, "h") if seconds > 5400 else (60, "min") if seconds > 90 else (1, "s")
+                time = f"{float(f'{seconds / unit:.2g}'):g} {name}"
                 logging.getLogger("gpucool").warning(
-                    f"QuantumJumps will take about {time} on {engine.backend.name}, for {atoms:,} atoms and {steps:,} steps"
+                    f"QuantumJumps will take about {time} on {engine.backend.name}, for {atoms:,} atoms"
                 )
 
         if len(sample) and max(atoms, engine.backend.width) * steps / engine.speed > _LONG / 4:

@@ -1,8 +1,8 @@
 """The frequencies of the light as a wave function meets them: which interfere, and which are too far apart to.
 
-A *drive* is one frequency of one beam on one ground F. Added to that F's energy, it reaches some energy near the excited
-levels. Drives that reach nearly the same energy form a *channel*: they share its excited amplitudes, beat with each
-other, and so make Raman coherences. Each channel has excited amplitudes of its own, in its own rotating frame.
+A *drive* is one frequency of one beam on one ground F. Added to that F's energy, it reaches some energy near the
+excited levels. Drives that reach nearly the same energy form a *channel*: they share its excited amplitudes, beat with
+each other, and so make Raman coherences. Each channel has excited amplitudes of its own, in its own rotating frame.
 """
 
 import itertools
@@ -78,6 +78,13 @@ class Drive:
     def rate(self, t: np.ndarray) -> np.ndarray:
         """At which it changes a ground amplitude: far from resonance, its light shift."""
         return self.rabi_squared(t) / (4 * self.distance(t))
+
+    def scattering(self, t: np.ndarray) -> np.ndarray:
+        """Photons a second in weak light, for an unpolarized atom."""
+        ground, excited = terms_of(self.line)
+        strengths = (ground.dipole_to(excited)[:, ground.F == self.F] ** 2).mean(axis=1) / 3
+        gaps, Gamma = self.reach(t)[..., None] - excited.energies, self.line.transition.Gamma
+        return Gamma * self.rabi_squared(t) * (strengths / (4 * gaps**2 + Gamma**2)).sum(axis=-1)
 
     def shift_per_rabi_squared(self, t: np.ndarray) -> np.ndarray:
         return np.abs(self.nearest(t)) / (4 * self.distance(t) ** 2)

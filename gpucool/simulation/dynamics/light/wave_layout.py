@@ -170,7 +170,7 @@ class WaveLayout:
 
     @functools.cached_property
     def phase_sources(self) -> list[int]:
-        """For each wave, the one whose drawn phase it has: its own, or that of the beam that it is the reflection of."""
+        """For each wave, the one whose drawn phase it has: its own, or that of the beam whose reflection it is."""
         sources = list(range(len(self.waves)))
         for (i, (first, line)), (j, (second, other)) in itertools.combinations(enumerate(self.waves), 2):
             unpaired = sources.count(i) == sources.count(j) == 1
