@@ -97,11 +97,13 @@ def test_survivors_and_a_starting_level_or_another_atom_do_not_go_together():
         )
 
 
-@pytest.mark.parametrize("method", ["EulerSt", "RK4"])
+@pytest.mark.parametrize("method", ["EulerSt", "RK4", "QuantumJumps"])
 def test_files_of_format_3_open_and_resume(method, tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     stored = gc.load_result(tmp_path / f"{method}.h5")
-    resumed = setup(method).run(out=tmp_path / f"{method}-unfinished.h5", resume=True)
+    resumed = gc.load_setup(tmp_path / f"{method}.h5").run(
+        backend="cpu", out=tmp_path / f"{method}-unfinished.h5", resume=True
+    )
     assert np.array_equal(resumed.level_last, stored.level_last) and np.array_equal(resumed.tags, stored.tags)
     assert_close(resumed.y_last, stored.y_last, 1e-6)
     assert_close(list(resumed.populations.values()), list(stored.populations.values()), 1e-6)

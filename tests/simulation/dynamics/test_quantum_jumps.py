@@ -77,7 +77,7 @@ def test_the_doppler_limit_is_met_to_5_percent(fast):
 
 
 def test_a_standing_wave_has_gordon_and_ashkins_diffusion_at_its_nodes_too(fast):
-    """In weak light each place heats alike: (hbar k)^2 times the rate at an antinode, and a third of its own."""
+    """In weak light the field's slope heats an atom as much as photons would there, were the slope a field."""
     atom, s = gc.Ytterbium(), 0.01
     config, line = plane_waves([UP, DOWN], s, 0.0, atom, polarization=H), atom.trans["main"]
     config._hold_still(1e4)
@@ -89,7 +89,7 @@ def test_a_standing_wave_has_gordon_and_ashkins_diffusion_at_its_nodes_too(fast)
     bright, photons = np.cos(line.k * u0[:, 0, 2]) ** 2, 5000 / 2 * 4 * s
     assert result.photons.mean(axis=1) == pytest.approx(photons * bright / (1 + 4 * s * bright), rel=0.05)
     variance = (result.y_last[..., 5] / recoil(config.atom)).var(axis=1)
-    assert variance == pytest.approx(photons * (1 + bright / 3), rel=4 * (2.5 / 2000) ** 0.5 + 4 * s)
+    assert variance == pytest.approx(photons * (1 - bright + bright / 3), rel=4 * (2.5 / 2000) ** 0.5 + 4 * s)
 
 
 @pytest.mark.parametrize(("detuning", "light_shift"), [(-1, 150), (-6, 600), (-30, 1220)])
