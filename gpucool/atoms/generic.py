@@ -161,6 +161,18 @@ class Atom(Printable):
         elements = excited.at(fields.ravel()).states.mT @ ground.dipole_to(excited) @ ground.at(fields.ravel()).states
         return (elements**2).reshape(*fields.shape, excited.size, ground.size)
 
+    def plot_levels(
+        self, transition: str | AtomicTransition | None = None, *, max_field: float | None = None, ax: Any = None
+    ) -> Any:
+        """Draw the ground sublevels, and the excited ones of a `transition` or of each, against |B|.
+
+        `max_field` is in T; by default each panel goes past its own crossover to Paschen-Back. `ax` holds axes for
+        each panel; a single one gets the named transition's excited level, or else the ground. Returns the figure.
+        """
+        from ..plot.levels import plot_levels
+
+        return plot_levels(self, transition, max_field, ax)
+
     def add_transition(self, transition: AtomicTransition, tag: str | None = None) -> None:
         """Add a line, under `tag` or else its own."""
         checks.instance("transition", transition, AtomicTransition, "an AtomicTransition")

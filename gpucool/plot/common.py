@@ -13,6 +13,12 @@ from ..utils.errors import InputError
 _PLANES = ("XY", "YZ", "ZX", "XZ", "ZY", "YX")
 _PREFIXES = {1e9: "n", 1e6: "µ", 1e3: "m", 1.0: "", 1e-3: "k"}
 COLOURS = "tab:blue", "tab:orange", "tab:green"  # of x, y and z
+_OF_TOTALS = "tab:red", "tab:blue", "tab:green", "tab:orange", "tab:purple", "tab:cyan", "tab:brown", "tab:pink"
+
+
+def colour_of_total(index: int) -> str:
+    """That of a level's F, counted from its lowest."""
+    return _OF_TOTALS[index % len(_OF_TOTALS)]
 
 
 def axes(ax: Any, projection: str | None = None) -> Any:

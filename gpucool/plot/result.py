@@ -1,6 +1,6 @@
-"""The sheet of a result. Its cost does not grow with the atoms, but for one histogram."""
+"""The sheet of a result. Its cost does not grow with the atoms, but for its histograms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,10 @@ from matplotlib.colors import PowerNorm
 
 from gpucool_backends.base import to_host
 
+from ..atoms.levels import fraction
 from ..simulation.result import Result
 from ..utils import checks
-from .common import COLOURS, literal, scaled
+from .common import COLOURS, colour_of_total, literal, scaled
 
 _MOST_LINES = 100
 _MOST_TIMES = 2000
@@ -103,6 +104,46 @@ class _Sheet:
         ax.figure.colorbar(ax.imshow(density, extent=ends.ravel() * factor, **style), ax=ax, label=f"atoms per {unit}²")
         ax.set(xlabel=f"{'xyz'[across]} ({unit})", ylabel=f"{'xyz'[up]} ({unit})")
 
+    def populations(self, ax: Any) -> None:
+        *ground, (_, excited) = self.result.populations.items()
+        for i, (F, share) in enumerate(ground):
+            label = f"F = {fraction(F)}"
+            ax.plot(self.t, 100 * share[:: self.every], color=colour_of_total(i), label=label, **self.style)
+        ax.plot(self.t, 100 * excited[:: self.every], color="black", label="excited", **self.style)
+        ax.set(xlabel=self.t_label, ylabel="share (%)", title="Populations of the running atoms", ylim=(-2, 102))
+        ax.legend(fontsize=8)
+
+    def _by_last_level(self, atoms: int) -> Iterator[tuple[np.ndarray, dict[str, str]]]:
+        """For each ground F: which of the first atoms end in it, and its style."""
+        last = self.result.sublevels[:, 0][to_host(self.result._arrays["level"][:atoms])]
+        for i, F in enumerate(self.result._info.inner.totals):
+            yield last == F, {"color": colour_of_total(i), "label": f"F = {fraction(F)}"}
+
+    def paths_by_level(self, ax: Any) -> None:
+        """A slower loses atoms where their paths leave the others."""
+        places, speeds = self.tracks[:, self.axis], self.tracks[:, self.axis + 3]
+        (across, length), (up, speed), name = scaled(places, "m"), scaled(speeds, "m/s"), "xyz"[self.axis]
+        for chosen, style in self._by_last_level(len(self.tracks)):
+            lines = places[chosen].T * across, speeds[chosen].T * up
+            rare_on_top = 2 - chosen.sum() / _MOST_LINES
+            ax.plot(*lines, color=style["color"], lw=0.8, alpha=0.6, zorder=rare_on_top, **self.style)
+            ax.plot([], [], **style)
+        if not len(self.tracks):
+            _note(ax, "no trajectory was kept")
+        ax.set(xlabel=f"{name} ({length})", ylabel=f"v{name} ({speed})", title="Phase space, by last level")
+        ax.legend(fontsize=8, loc="lower left")
+
+    def speeds_by_level(self, ax: Any) -> None:
+        speeds = to_host(self.result._arrays["y_last"][:, self.axis + 3])
+        shown = np.isfinite(speeds) & (True if self.tag is None else to_host(self.result._flat_mask(self.tag)))
+        factor, unit = scaled(speeds[shown], "m/s")
+        edges = np.histogram_bin_edges(speeds[shown], int(np.clip(shown.sum() ** 0.5, 10, 80)))
+        for chosen, style in self._by_last_level(len(speeds)):
+            ax.stairs(np.histogram(speeds[shown & chosen], edges)[0], edges * factor, lw=1.5, **style)
+        title = f"Last velocities: {shown.sum():,} {literal(self.tag or 'atoms')}"
+        ax.set(xlabel=f"v{'xyz'[self.axis]} ({unit})", ylabel="atoms", title=title)
+        ax.legend(fontsize=8)
+
 
 def _note(ax: Any, text: str) -> None:
     ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes, color="gray")
@@ -117,20 +158,30 @@ def plot_result(result: Result, ax: Any, panel: str | None, tag: str | None) -> 
         "temperature": sheet.temperature,
         "count": sheet.count,
     }
+    of_levels: dict[str, Callable[[Any], None]] = {
+        "populations": sheet.populations,
+        "paths-by-level": sheet.paths_by_level,
+        "speeds-by-level": sheet.speeds_by_level,
+    }
     if tag is not None:
         result._flat_mask(tag)  # an unknown tag is refused before a figure is made
     if panel is not None or (ax is not None and not np.ndim(ax)):
-        draw = panels[checks.choice("panel", panel or "cloud", panels)]
+        draw = (panels | of_levels)[checks.choice("panel", panel or "cloud", panels | of_levels)]
+        if panel in of_levels:
+            result._require_sublevels()
         ax = plt.figure(layout="constrained").add_subplot() if ax is None else ax
         draw(ax)
         return ax.figure
+    drawn = [*panels.values(), lambda ax: sheet.cloud(ax, 0, 1)]
+    drawn += of_levels.values() if result._info.inner.levels else ()
     if ax is None:
-        figure, ax = plt.subplots(2, 3, figsize=(13.5, 7.5))
-        figure.subplots_adjust(0.06, 0.07, 0.95, 0.9, wspace=0.3, hspace=0.32)
+        rows = len(drawn) // 3
+        figure, ax = plt.subplots(rows, 3, figsize=(13.5, 3.75 * rows))
+        figure.subplots_adjust(0.06, 0.14 / rows, 0.95, 1 - 0.2 / rows, wspace=0.3, hspace=0.32)
         info = result._info
         figure.suptitle(
             literal(f"{result.atoms:,} atoms, {info.method} on {info.backend}, {info.dtype}, seed {info.seed}")
         )
-    for each, draw in zip(np.ravel(ax), [*panels.values(), lambda ax: sheet.cloud(ax, 0, 1)], strict=False):
+    for each, draw in zip(np.ravel(ax), drawn, strict=False):
         draw(each)
     return np.ravel(ax)[0].figure

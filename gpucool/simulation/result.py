@@ -409,7 +409,8 @@ class Result(SimRes):
     def plot(self, *, ax: Any = None, panel: str | None = None, tag: str | None = None) -> Any:
         """Draw one sheet, or one `panel` of it on `ax`; `tag` picks the atoms of the last image.
 
-        The panels are "trajectories", "phase-space", "temperature", "count" and "cloud". Returns the figure.
+        The panels are "trajectories", "phase-space", "temperature", "count" and "cloud"; with sublevels also
+        "populations", "paths-by-level" and "speeds-by-level". Returns the figure.
         """
         from ..plot.result import plot_result
 
