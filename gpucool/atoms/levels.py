@@ -1,6 +1,7 @@
 """Levels with hyperfine and Zeeman structure, and the transitions between them."""
 
 import math
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -13,8 +14,11 @@ from .transitions import AtomicTransition
 
 def angular_momentum(name: str, value: Any, signed: bool = False) -> float:
     """A whole or half number, which may be written as "9/2"."""
-    if isinstance(value, str) and value.removeprefix("-").removesuffix("/2").isdecimal() and len(value) < 9:
-        value = float(Fraction(value))
+    if isinstance(value, str):
+        text = re.sub(r"\s*/\s*", "/", value[:100].strip().replace("\N{MINUS SIGN}", "-"))
+        if not re.fullmatch(r"[-+]?[0-9]{1,6}(/2|\.[0-9]{1,6})?", text):
+            raise InputError(f'{name} must be a whole or a half number, as in 4.5 or "9/2"; got {checks.show(value)}')
+        value = float(Fraction(text))
     number = checks.number(name, value, sign="any" if signed else "nonnegative")
     if abs(number) > 100 or not (2 * number).is_integer():
         raise InputError(f"{name} must be a whole or a half number, up to 100; got {checks.show(value)}")

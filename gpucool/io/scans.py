@@ -34,6 +34,10 @@ def _by_axis(name: str, values: list[float | None], suffix: str = "") -> dict[st
     return {f"{quantity}_{axis}_{unit}{suffix}": x for axis, x in zip("xyz", values, strict=True)}
 
 
+def _level_columns(figures: dict[str, Any], suffix: str = "") -> dict[str, float | None]:
+    return {f"ground_share_F{F}{suffix}": x for F, x in figures.get("ground_shares", {}).items()}
+
+
 def _columns(summary: dict[str, Any]) -> dict[str, float]:
     row, tags = {"atoms": summary["atoms"], "stopped": summary["stopped"]}, summary["tags"]
     for tag, figures in tags.items():
@@ -45,6 +49,10 @@ def _columns(summary: dict[str, Any]) -> dict[str, float]:
             row |= _by_axis(name, figures[name], f":{tag}")
         if "flux_is_lower_bound" in figures:
             row[f"flux_is_lower_bound:{tag}"] = int(figures["flux_is_lower_bound"])
+    if "excited_share" in summary:
+        row |= {"excited_share": summary["excited_share"]} | _level_columns(summary)
+        for tag, figures in tags.items():
+            row |= _level_columns(figures, f":{tag}")
     return {name: math.nan if x is None else x for name, x in row.items()}
 
 
@@ -57,6 +65,7 @@ class Scan:
             "flux_error_per_s:TAG", "temperature_x_K", "size_x_m", "position_x_m", "velocity_x_m_per_s"
             (and y, z), and those of `measure`. Also "temperature_error_x_K", and "bulk_temperature_x_K", which
             is NaN unless a few outliers set the temperature; those three with ":TAG"; and "flux_is_lower_bound:TAG".
+            With sublevels, "excited_share", and for each ground F such as 2, "ground_share_F2", also with ":TAG".
         seed: the one that all points share.
     """
 

@@ -258,10 +258,13 @@ class Configuration(ObjectCollection):
 
     # Printing and plotting
 
+    def _light_model(self) -> str:
+        return "rate equations of the sublevels" if self._tones and not self._couplings else self.saturation
+
     def gen_atomlight_infostring_obj(self) -> InfoString:
         """A description of the couplings and traps."""
         info = InfoString("Atom-light couplings")
-        info.add_section(f"Saturation model: {self.saturation}")
+        info.add_section(f"Saturation model: {self._light_model()}")
         for laser, name, detuning, tone in self._all_couplings():
             line, text = self.atom.trans[name], repr(detuning)
             if isinstance(detuning, float):
@@ -297,7 +300,7 @@ class Configuration(ObjectCollection):
         held = [f"{kind}s {checks.show(list(tags))}" for kind, tags in self._objects.items() if tags]
         atom = self._atom.name if self._atom else "no atom"
         couplings = len(self._couplings) + len(self._tones)
-        return f"<Configuration: {', '.join([atom, *held])}, {couplings} couplings, {self.saturation}>"
+        return f"<Configuration: {', '.join([atom, *held])}, {couplings} couplings, {self._light_model()}>"
 
     def show(self, *, limits: Any = None, plane: str | None = None, t: float = 0.0, ax: Any = None) -> Any:
         """Draw beams, field and zones at time `t` (s) in three planes, or one `plane` on `ax`.

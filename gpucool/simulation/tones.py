@@ -1,6 +1,6 @@
 """The frequencies of a beam on transitions with sublevels, and the level that atoms start in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -67,6 +67,23 @@ def check_share(share: Any) -> float | Ramp | None:
     return None if share is None else scalar_or_waveform("share", share, "", "probability")  # type: ignore[return-value]
 
 
+def rest_of(shares: Sequence[float | Ramp]) -> float | Ramp:
+    """The share that these leave."""
+    ramps = [x for x in shares if isinstance(x, Ramp)]
+    kinds = sorted({x.kind for x in ramps})
+    if kinds not in ([], ["linear"], ["step"]):
+        raise InputError(
+            f'share = "rest" needs the other ramps to be all linear or all step; got {" and ".join(kinds)}. '
+            "Give this frequency a beam of its own, and ramp its power"
+        )
+    times = np.unique(np.concatenate([x.times for x in ramps] or [[0.0]]))
+    taken = sum((value_at(x, times) for x in shares), np.zeros(len(times)))
+    if taken.max() > 1 + _ADDS_UP:
+        raise InputError(f'share = "rest" needs the others to add up to 1 at most; got {taken.max():.7g}. Lower them')
+    left = np.maximum(1 - taken, 0)
+    return Ramp(times, left, kinds[0]) if ramps else float(left[0])
+
+
 def check_shares(tones: Iterable[Tone], complete: bool = True) -> None:
     """Those of each beam must add up to 1; while more may still come, to no more."""
     by_laser: dict[str, list[Any]] = {}
@@ -84,8 +101,8 @@ def check_shares(tones: Iterable[Tone], complete: bool = True) -> None:
         if most > 1 + _ADDS_UP or (complete and least < 1 - _ADDS_UP):
             raise InputError(
                 f"the shares of the power of laser {laser!r} must add up to 1{' at all times' * (least < most)}; got "
-                f"{most if most > 1 + _ADDS_UP else least:.7g}. Change them; for light that does nothing, "
-                "lower the beam's power"
+                f"{most if most > 1 + _ADDS_UP else least:.7g}. Change them, or in a setup file give one frequency "
+                'share = "rest". For light that does nothing, lower the beam\'s power'
             )
 
 

@@ -9,6 +9,7 @@ from ...physics.scattering import SATURATION
 from ...simulation.collection import FIELD, FORCE, LASER, ZONE
 from ...simulation.configurator import Configuration
 from ...utils import checks, limits
+from ...utils.errors import warn
 from . import environment
 from .atoms import read_atom, write_atom
 from .values import Section, Unsavable
@@ -47,6 +48,8 @@ def read_configuration(top: Section, folder: Path) -> Configuration:
         config.initial_level = top.data.get("initial_level")
     with top.at("mF_gF" if config._mF_gF else "beam"):
         config._check_sublevels()
+    if config._tones and not config._couplings and config.saturation not in ("per-beam", "rate-equation"):
+        warn(f"{top.place('saturation')}: {config.saturation!r} does nothing, as sublevels follow their rate equations")
     losses = top.child("dark_loss")
     for tag in losses.data:
         with losses.at(tag):

@@ -16,8 +16,9 @@ from ...environment.zones.base import IMPLEMENTED_TARGETS, Zone
 from ...environment.zones.generic import SuperZone, ZoneCollection
 from ...simulation.configurator import Configuration
 from ...simulation.couplings import check_detuning
+from ...simulation.tones import check_share, rest_of
 from ...utils import checks, limits
-from ...utils.errors import InputError
+from ...utils.errors import InputError, UnknownNameError
 from ..files import existing
 from ..npz import Arrays
 from .magnets import read_magnets, write_magnets
@@ -47,9 +48,22 @@ def _couplings(table: Section, config: Configuration) -> list[tuple[str, Section
         coupling.allow(["transition", "line", "share"], ["detuning"])
     if "detuning" in table:
         found.insert(0, table)
-    elif any(key in table for key in ("transition", "line", "share")):
+    elif stray := [key for key in ("transition", "line", "share") if key in table]:
+        if found:
+            with table.at(stray[0]):
+                raise UnknownNameError(
+                    f"expected the key 'detuning' beside it; got none. To change a frequency of the beam's list, "
+                    f"name it as in coupling.0.{stray[0]}"
+                )
         table.allow(table.data, ["detuning"])
     for coupling in found:
+        if "transition" not in coupling and config.atom._multilevel() and "main" not in config.atom.trans:
+            listed = coupling is table and "coupling" in table
+            with coupling.at():
+                raise UnknownNameError(
+                    f"a detuning needs the key 'transition', one of {config.atom.list_transitions()}; got none"
+                    + ". To change a frequency of the beam's list, name it as in coupling.0.detuning" * listed
+                )
         if config.atom._needs_sublevels(name := str(coupling.data.get("transition")).strip().upper()):
             with coupling.at("transition"):
                 config.atom._line(name)
@@ -58,6 +72,21 @@ def _couplings(table: Section, config: Configuration) -> list[tuple[str, Section
         coupling.line = config.atom.trans[tag]
     table.line = found[0].line if found else None
     return list(zip(tags, found, strict=True))
+
+
+def _shares(couplings: list[Section]) -> list[Any]:
+    """Of the beam's power. One may be "rest", so that another can be changed or scanned by itself."""
+    rests = [x for x in couplings if str(x.data.get("share")).strip().lower() == "rest"]
+    shares = {}
+    for coupling in (x for x in couplings if x not in rests):
+        with coupling.at("share"):
+            shares[coupling] = check_share(coupling.value("share", ""))
+    if rests:
+        with rests[-1].at("share"):
+            if len(rests) > 1:
+                raise InputError(f'only one share of a beam may be "rest"; got {len(rests)}. Give the others numbers')
+            shares[rests[0]] = rest_of([x for x in shares.values() if x is not None])
+    return [shares[x] for x in couplings]
 
 
 def _reflected(beam: Any) -> Any:
@@ -117,15 +146,15 @@ def add_beam(table: Section, config: Configuration, tag: str) -> None:
     apply_motion(table, beam)
     dipole = table.child("dipole")
     dipole.allow(["transition", "polarizability"])
+    shares = _shares([x for _, x in couplings])
     for each in _with_retro(table, beam):
         with table.at():
             config.add_objects(each)
-        for line, coupling in couplings:
-            tone = {"line": coupling.data.get("line"), "share": coupling.value("share", "")}
+        for (line, coupling), share in zip(couplings, shares, strict=True):
             with coupling.at("detuning"):
                 detuning = check_detuning(read_detuning(coupling))
             with coupling.at():
-                config.add_atomlight_coupling(each.tag, line, detuning, **tone)
+                config.add_atomlight_coupling(each.tag, line, detuning, line=coupling.data.get("line"), share=share)
         if "dipole" in table:
             with dipole.at():
                 alpha = dipole.value("polarizability", "C m^2/V")
