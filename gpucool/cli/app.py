@@ -177,13 +177,19 @@ def show(
     resample: Resample = None,
     axis: Axis = None,
     field_direction: FieldDirection = None,
+    levels: Annotated[bool, _option("Draw the atom's sublevels against the field.", "--levels")] = False,
+    max_field: Annotated[str | None, _option('Draw them up to this field, as in "500 G".', metavar="B")] = None,
 ) -> None:
-    """Draw a setup's beams, field and zones; or a field map."""
-    flags = _map_flags(setup, locals(), set=values or None, time=None if time == "0 s" else time)
+    """Draw a setup's beams, field and zones, or its atom's levels; or a field map."""
+    for_setups = {"set": values or None, "time": None if time == "0 s" else time}
+    flags = _map_flags(setup, locals(), **for_setups, levels=levels or None, max_field=max_field)
     from . import files, maps, running
 
     if flags is not None:
         maps.show(setup, flags, out or Path(f"{Path(setup).stem}-map.png"), force)
+    elif levels or max_field is not None:
+        out = out or Path(f"{Path(setup).stem}-levels.png")
+        files.show_levels(running.document(setup, values), out, max_field, force)
     else:
         files.show(running.document(setup, values), out or Path(f"{Path(setup).stem}-setup.png"), time, force)
 
@@ -194,11 +200,12 @@ def plot(
     out: PictureOut = None,
     tag: Annotated[str | None, _option("Show the last positions of the atoms with this tag.")] = None,
     force: Force = False,
+    panel: Annotated[str | None, _option("Draw only this panel, such as populations or cloud.", metavar="NAME")] = None,
 ) -> None:
     """Draw a results file on one sheet."""
     from . import files
 
-    files.plot(results, out, tag, force)
+    files.plot(results, out, tag, panel, force)
 
 
 @app.command()

@@ -7,15 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..environment.waveforms import Waveform, extremes
 from ..io import units
 from ..io.setups.document import Document
 from ..io.setups.setup import Setup, from_document
-from ..physics.constants import K_B
 from ..simulation import result_arrays
 from ..simulation.centre import Centre, linearize
-from ..simulation.collection import LASER
-from ..simulation.couplings import Comb
 from ..simulation.dynamics import step_limits, validity
 from ..simulation.dynamics.model import Model
 from ..simulation.dynamics.time_grid import TimeGrid, steps_taken
@@ -23,35 +19,11 @@ from ..simulation.running.request import SAMPLE, Ensemble
 from ..simulation.simulator import step_check
 from ..utils.errors import warn
 from ..utils.memory import size_text
+from . import checking_light
 from .terminal import amounts, say, table
 
-_MOST_BEAMS = 40
 _WORKING_BYTES = 200e6  # the interpreter, the compiler and the blocks under way
 _TRIAL_STEPS = 2e6  # atom-steps
-
-
-def _detuning(detuning: Any, Gamma: float) -> str:
-    if isinstance(detuning, Comb):
-        return f"a comb of {len(detuning.detunings)} lines"
-    if isinstance(detuning, Waveform):
-        return "{:.4g} to {:.4g} Gamma".format(*[x / Gamma for x in extremes(detuning)])
-    return f"{detuning / Gamma:.4g} Gamma ({detuning / 2e6 / math.pi:.4g} MHz)"
-
-
-def _beams(config: Any) -> Iterator[tuple[str, str]]:
-    couples = config.get_atomlight_couples()
-    for line, beam, detuning in couples[:_MOST_BEAMS]:
-        s0 = beam._brightest() / line.Isat
-        yield (
-            f"beam {beam.tag}",
-            f"saturation {s0:.3g} Isat on {line.tag}, at {_detuning(detuning, line.Gamma)}",
-        )
-    if len(couples) > _MOST_BEAMS:
-        yield "...", f"and {len(couples) - _MOST_BEAMS} more"
-    for tag, trap in config._dipole_traps.items():
-        beam = config.objects[LASER][tag]
-        depth = -trap.shift(beam, config.atom.trans) * beam._brightest() / K_B
-        yield f"beam {tag}", f"dipole trap of depth {amounts([depth], 'K')}"
 
 
 def _numbers(values: Any, unit: str) -> str:
@@ -127,7 +99,7 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
     saving = setup._saving(len(t) - 1)
     times = 0 if saving["save"] == "last" else len(t) // (1 if saving["save"] == "all" else saving["save"]) + 1
     keep = ensemble.atoms if saving["keep"] is None else min(saving["keep"], ensemble.atoms)
-    size = _WORKING_BYTES + result_arrays.per_atom_bytes(ensemble.atoms, len(model.tags))
+    size = _WORKING_BYTES + result_arrays.per_atom_bytes(ensemble.atoms, len(model.tags), trial._info.inner)
     size += result_arrays.trajectories(keep, times).nbytes
     yield "memory needed", f"about {size_text(size)}"
 
@@ -135,13 +107,18 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
 def report(document: Document, time: str | None) -> None:
     setup = from_document(document)
     config = setup.config
-    rows = [("atom", f"{config.atom.name}, {config.atom.mass_au:.6g} u; saturation model {config.saturation}")]
+    rows = [("atom", checking_light.atom_text(config))]
+    model = Model(config, tabulate=False)
     when = setup.start if time is None else units.quantity(time, "s", where="--time")
     atoms = np.zeros((0, 6)) if setup.source is None else Ensemble.of(setup.source, config).sample(0, config.atom.mass)
-    rows += _beams(config)
-    if time is not None or any(Model(config, tabulate=False).waveforms()):
+    rows += checking_light.beams(config)
+    checking_light.warn_of_missing_repumpers(model)
+    if time is not None or any(model.waveforms()):
         rows.append(("time", f"{amounts([when], 's')}, for the centre below; --time takes another"))
-    rows += _centre(linearize(config, when, [atoms[:, :3].mean(axis=0)] if len(atoms) else []))
+    centre = linearize(config, when, [atoms[:, :3].mean(axis=0)] if len(atoms) else [])
+    rows += _centre(centre)
+    if model.sublevels:
+        rows.append(("populations", checking_light.populations(config, centre.probes, when)))
     if setup.source is not None and (setup.duration or setup.times is not None):
         rows += _cost(setup)
     else:

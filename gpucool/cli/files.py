@@ -36,12 +36,21 @@ def show(document: Document, out: Path, time: str, force: bool) -> None:
     say(f"wrote {out}")
 
 
-def plot(results: Path, out: Path | None, tag: str | None, force: bool) -> None:
+def show_levels(document: Document, out: Path, max_field: str | None, force: bool) -> None:
+    from ..plot.common import picture_format, save_figure
+
+    picture_format(files.check_writable(out, force))
+    highest = None if max_field is None else units.quantity(max_field, "T", where="--max-field")
+    save_figure(from_document(document).config.atom.plot_levels(max_field=highest), out, force)
+    say(f"wrote {out}")
+
+
+def plot(results: Path, out: Path | None, tag: str | None, panel: str | None, force: bool) -> None:
     from ..io.results import load_result
     from ..plot.common import picture_format, save_figure
 
     result = load_result(results)
     out = out or results.with_suffix(".png")
     picture_format(files.check_writable(out, force))
-    save_figure(result.plot(tag=tag), out, force)
+    save_figure(result.plot(panel=panel, tag=tag), out, force)
     say(f"wrote {out}")

@@ -16,7 +16,7 @@ from ..io.setups.document import Document
 from ..io.setups.setup import from_document, read_document
 from ..utils import checks, limits
 from ..utils.errors import InputError
-from .terminal import amounts, say, table
+from .terminal import amounts, level_shares, say, table
 
 
 def _pair(option: str, text: str, form: str) -> tuple[str, str]:
@@ -90,6 +90,14 @@ def _temperature_rows(name: str, figures: dict[str, Any], whose: str) -> list[tu
     return rows
 
 
+def _level_rows(name: str, figures: dict[str, Any]) -> list[tuple[str, str]]:
+    shares, excited = figures.get("ground_shares"), figures.get("excited_share")
+    if not shares or None in shares.values():
+        return []
+    before = "" if excited is None else f", once the {100 * excited:.3g} % that are excited have decayed"
+    return [(name, level_shares(shares) + before)]
+
+
 def _print_summary(summary: dict[str, Any]) -> None:
     outside = f", {summary['started_outside']:,} of them at the start" * bool(summary["started_outside"])
     rows = [
@@ -97,6 +105,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         *_temperature_rows("temperature", summary, ", of the running atoms"),
         ("cloud size", f"{amounts(summary['size_m'], 'm')} (rms)"),
         ("cloud centre", amounts(summary["position_m"], "m")),
+        *_level_rows("ground levels", summary),
     ]
     for tag, found in summary["tags"].items() if summary["atoms"] else ():
         text = f"{found['atoms']:,} atoms, {100 * found['fraction']:.3g} +- {100 * found['fraction_error']:.2g} %"
@@ -106,6 +115,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         rows.append((tag, text))
         if found["atoms"] > 1 and None not in found["temperature_K"]:
             rows += _temperature_rows("  their temperature", found, "")
+        rows += _level_rows("  their levels", found)
     rows += [("field table", f"{tag}: within {x:.1e} of its peak") for tag, x in summary["table_errors"].items()]
     rows += [
         ("backend", f"{summary['backend']} ({summary['method']}, {summary['dtype']})"),

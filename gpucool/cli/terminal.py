@@ -1,7 +1,9 @@
 """Plain output. A user's tags and file names stay text: no markup or control code in them acts."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
 
 
 def _visible(text: str) -> str:
@@ -33,3 +35,9 @@ def amounts(values: Iterable[float | None], unit: str, errors: Sequence[float | 
     if errors and None not in errors:
         texts = [f"{text} +- {float(f'{(x or 0) * factor:.2g}'):g}" for text, x in zip(texts, errors, strict=True)]
     return f"{', '.join(texts)} {prefix}{unit}"
+
+
+def level_shares(ground: Mapping[Any, float], excited: float | None = None) -> str:
+    """The share of each ground F, and perhaps the excited one, in per cent."""
+    named = {f"F = {Fraction(F)}": x for F, x in ground.items()} | ({} if excited is None else {"excited": excited})
+    return ", ".join(f"{name}: {round(100 * x, 6) + 0:.3g} %" for name, x in named.items())

@@ -1,5 +1,6 @@
 """Where a slow atom comes to rest, and how it moves about that place."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 _POSITION, _VELOCITY = slice(0, 3), slice(3, 6)
 _MOST_MOVES = 400
 _SETTLED = 1e-9  # m
+_BESIDE = 1e-6  # m from a zero of B
 
 
 class Centre(NamedTuple):
@@ -26,6 +28,7 @@ class Centre(NamedTuple):
     damping: np.ndarray  # -da_i/dv_j
     stiffness: np.ndarray  # -da_i/dx_j
     light_stiffness: np.ndarray  # the part that scattering gives
+    probes: np.ndarray  # (n, 3): the position, or with sublevels at a zero of B, places just beside it
 
 
 def _jacobian(function: Function, point: np.ndarray, step: float, along: slice = _POSITION) -> np.ndarray:
@@ -75,6 +78,22 @@ def _settle(acceleration: Function, starts: np.ndarray, reach: float, finest: fl
     return positions[settled.argmax()] if settled.any() else None
 
 
+def _beside(zero: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A field's principal axes (3, 3), and on each a place to either side of its zero (3, 2, 3)."""
+    slopes, columns = np.linalg.eigh(np.nan_to_num(gradient + gradient.T).round(6))
+    axes, sizes = columns.T, np.abs(slopes)
+    away = np.where((sizes > 1e-3 * sizes.max())[:, None], axes, axes[sizes.argmax()])  # a 2D MOT's zero is a line
+    return axes, zero + _BESIDE * np.stack([away, -away], axis=1)
+
+
+def _jacobian_beside(function: Function, axes: np.ndarray, places: np.ndarray, step: float, along: slice) -> np.ndarray:
+    """Each axis's column is taken on that axis, where the field points as it does for an atom that moves along it."""
+    shifts = np.zeros((3, 1, 6))
+    shifts[:, 0, along] = step * axes
+    ahead, behind = function(_at_rest(places) + np.stack([shifts, -shifts]))
+    return (ahead - behind).mean(axis=1).T / (2 * step) @ axes
+
+
 def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.ndarray] = ()) -> Centre:
     """At time `t`. The search starts at the field's zero, where the beams cross, and at `atoms_near` (3,)."""
     model = Model(config, tabulate=False)
@@ -82,8 +101,15 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
     def field(r: np.ndarray) -> np.ndarray:
         return config.getB(r, t=t)
 
-    def light(u: np.ndarray) -> np.ndarray:
-        return over_points(lambda xp, u: model.scattering(xp, u[_POSITION], u[_VELOCITY], t).acceleration, u, 6)
+    unpulled = copy.copy(model)
+    unpulled.is_pulled = False
+
+    def light(u: np.ndarray, of: Model = model) -> np.ndarray:
+        """With the field's pull on the sublevels, which depends on how the light fills them."""
+        return over_points(lambda xp, u: of.scattering(xp, u[_POSITION], u[_VELOCITY], t).acceleration, u, 6)
+
+    def light_alone(u: np.ndarray) -> np.ndarray:
+        return light(u, unpulled)
 
     def traps(u: np.ndarray) -> np.ndarray:
         return over_points(lambda xp, u: model.conservative(xp, u[_POSITION], t), u, 6)
@@ -102,15 +128,24 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
         position, what = rest, "where an atom comes to rest"
     else:
         position, what = crossing, "where the beams cross" if sizes else "the origin"
-    state = _at_rest(position)
-    spring = -_jacobian(light, state, 1e-7)
+    state, gradient, probes = _at_rest(position), _jacobian(field, position, 1e-7), position
+    if at_zero and model.sublevels:
+        # Optical pumping depends on the field's direction, which the zero itself lacks. Slopes beside it omit a cusp.
+        axes, probes = _beside(position, gradient)
+        damping = -_jacobian_beside(light, axes, probes, 1e-5, _VELOCITY)
+        spring, with_pull = (-_jacobian_beside(x, axes, probes, 1e-7, _POSITION) for x in (light_alone, light))
+        with_pull = with_pull.round(4)  # beside a bare cusp there is only rounding
+    else:
+        damping = -_jacobian(light, state, 1e-5, _VELOCITY)
+        spring, with_pull = (-_jacobian(x, state, 1e-7) for x in (light_alone, light))
     return Centre(
         position=position,
         what=what,
         in_balance=bool(at_zero) or rest is not None,
         field=field(position),
-        gradient=_jacobian(field, position, 1e-7),
-        damping=-_jacobian(light, state, 1e-5, _VELOCITY),
-        stiffness=spring - _jacobian(traps, state, 1e-8),
+        gradient=gradient,
+        damping=damping,
+        stiffness=with_pull - _jacobian(traps, state, 1e-8),
         light_stiffness=spring,
+        probes=probes.reshape(-1, 3),
     )
