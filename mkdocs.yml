@@ -9,6 +9,7 @@ nav:
   - index.md
   - tutorial.md
   - model.md
+  - sublevels.md
   - setup-files.md
   - field-maps.md
   - results.md
