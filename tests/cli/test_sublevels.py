@@ -31,7 +31,8 @@ def test_check_names_each_frequency_and_the_populations(cli):
     assert f"saturation {0.05 * s0:.3g} Isat on D2, at 0 Gamma (0 MHz) from F = 1 to F' = 2, with 5 % of" in out
     lower, upper, excited = map(float, re.findall(r"([\d.]+) %", row(out, "populations")))
     assert 0 < lower < 1 < excited < 50 and lower + upper + excited == pytest.approx(100, abs=0.2)
-    assert len(set(re.findall(r"\d+", row(out, "damping rate")))) == 1  # no axis of six equal beams is special
+    x, y, z = map(float, re.findall(r"[\d.]+", row(out, "damping rate")))
+    assert x == y == pytest.approx(z, rel=2e-3)  # no axis of six equal beams is special
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def _read_level(table: Section, base: Level | None) -> Level:
     table.allow(["J", *_LEVEL], [] if base else ["J", "gJ"])
     with table.at():
         values = [table.value(key, unit, getattr(base, key, 0.0)) for key, unit in _LEVEL.items()]
-        return Level(table.data.get("J", base and base.J), *values)
+        return Level(table.data.get("J", getattr(base, "J", 0.0)), *values)
 
 
 def _read_line(table: Section, tag: str, base: AtomicTransition | None, ground: Level | None) -> AtomicTransition:
