@@ -1,16 +1,15 @@
 """Measures everything in docs/performance.md, side by side: python -m bench.speed [--peer PYTHON] [--write]
 
-atomSmltr needs Python 3.12 or later; --peer names one that has it, if this one does not. What is
-missing (atomSmltr, JAX, a GPU, NVRTC) is left out. Each figure comes from a process of its own.
+atomSmltr needs Python 3.12 or later; --peer names one that has it, if this one does not. PyLCP needs NumPy
+below 1.24; --pylcp names a Python that has it. What is missing (atomSmltr, PyLCP, JAX, a GPU, NVRTC) is left out.
+Each figure comes from a process of its own.
 """
 
 import argparse
 import datetime
 import importlib.util
 import json
-import os
 import platform
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,26 +20,12 @@ from gpucool.simulation.running.workers import cores
 from gpucool_backends import select
 
 from ..pages import markdown_table, replace_block
+from . import sublevels
+from .processes import has_module, measure, output
 
 DTYPES = ("float64", "float32")
 WORKLOADS = {"mot": "yb-mot", "source": "strontium source", "red": "broadband red MOT", "single": "one atom"}
 FIRST_STEP = "import gpucool; gpucool.load_setup('yb-mot').simulator(backend='cpu').integrate([0] * 6, [0, 1e-5])"
-
-
-def output(command, one_core=False, **environment):
-    """The last line that a command prints."""
-    pin = None
-    if one_core and hasattr(os, "sched_setaffinity"):
-        pin = lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # noqa: E731
-    env = os.environ | {"MPLBACKEND": "Agg"} | environment
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, preexec_fn=pin, env=env)
-    return done.stdout.strip().rpartition("\n")[2]
-
-
-def measure(name, *arguments, **options):
-    found = json.loads(output([sys.executable, "-m", "bench.speed.measures", name, json.dumps(arguments)], **options))
-    print(name, *arguments, found, file=sys.stderr)
-    return found
 
 
 def wall_time(*arguments):
@@ -65,7 +50,7 @@ def usable():
 def throughput(peer):
     """Atom-steps per second, by (runner, workload)."""
     rates, backends = {}, usable()
-    has_peer = subprocess.run([peer, "-c", "import atomsmltr"], capture_output=True, check=False).returncode == 0
+    has_peer = has_module(peer, "atomsmltr")
     for name in WORKLOADS:
         if has_peer:
             rates["atomSmltr 0.1.5", name] = float(
@@ -149,20 +134,41 @@ def hardware():
     )
 
 
-def main():
-    parser = argparse.ArgumentParser("python -m bench.speed", description=__doc__)
-    parser.add_argument("--peer", default=sys.executable, help="a Python that has atomSmltr and magpylib")
-    parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
-    options = parser.parse_args()
-    rates = throughput(options.peer)
+def has_nvrtc():
+    return importlib.util.find_spec("cuda") and importlib.util.find_spec("nvidia")
+
+
+def plain_blocks(peer):
+    rates = throughput(peer)
     with tempfile.TemporaryDirectory() as folder:
         others = markdown_table(["measurement", "result"], other_rows(rates, Path(folder)))
     blocks = {"hardware": hardware(), "throughput": throughput_table(rates), "others": others}
-    if importlib.util.find_spec("cuda") and importlib.util.find_spec("nvidia"):
+    if has_nvrtc():
         blocks["cuda"] = cuda_table()
         if "cuda" not in usable():
             rows = json.loads(output([sys.executable, "-m", "bench.speed.on_the_mock"]))
             blocks["mock"] = markdown_table(["yb-mot on the mock", "result"], rows)
+    return blocks
+
+
+def sublevel_blocks(pylcp):
+    blocks = {"sublevels": sublevels.speed_table(pylcp)}
+    if has_nvrtc():
+        blocks["sublevels-cuda"] = sublevels.cuda_table()
+    return blocks
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m bench.speed", description=__doc__)
+    parser.add_argument("--peer", default=sys.executable, help="a Python that has atomSmltr and magpylib")
+    parser.add_argument("--pylcp", default=sys.executable, help="a Python that has PyLCP")
+    parser.add_argument("--only", choices=["plain", "sublevels"], help="measure atoms without sublevels, or with them")
+    parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
+    options, blocks = parser.parse_args(), {}
+    if options.only != "sublevels":
+        blocks |= plain_blocks(options.peer)
+    if options.only != "plain":
+        blocks |= sublevel_blocks(options.pylcp)
     for name, text in blocks.items():
         print(text, end="\n\n")
         if options.write:

@@ -32,7 +32,13 @@ class MachineCode(NamedTuple):
     loop: list  # the opcodes of the time loop
     everything: list
     registers: int
-    spilled_bytes: int
+    spills: int  # bytes that are stored and loaded for want of registers
+    frame: int  # bytes of a thread's local memory: its arrays, and the room for its spills
+
+    @property
+    def spilled_bytes(self):
+        """0 only if everything stays in registers."""
+        return self.spills + self.frame
 
     @property
     def occupancy(self):
@@ -58,5 +64,5 @@ def machine_code(source, architecture="sm_89"):
             target = re.search(r"\.L_\w+", instruction[2])
             if instruction[1].startswith("BRA") and target and target[0] in labels:
                 loops.append(opcodes[labels[target[0]] :])
-    spilled = sum(map(int, re.findall(r"(\d+) bytes (?:spill|stack frame)", log)))
-    return MachineCode(max(loops, key=len), opcodes, int(re.search(r"Used (\d+) registers", log)[1]), spilled)
+    spills, frame = (sum(map(int, re.findall(rf"(\d+) bytes {x}", log))) for x in ("spill", "stack frame"))
+    return MachineCode(max(loops, key=len), opcodes, int(re.search(r"Used (\d+) registers", log)[1]), spills, frame)

@@ -59,6 +59,19 @@ def rate(name, backend, dtype):
     return results[-1]._info.atom_steps / seconds
 
 
+def beside_yb_mot(dtype):
+    """Atom-steps per second of rb87-mot and of yb-mot, each the best of calls made in turn, as the machine drifts."""
+
+    def runner(name, steps):
+        setup = gc.load_setup(name)
+        simulator, u0 = setup.simulator(backend="cpu", dtype=dtype, threads=1), starts("mot", 4096)
+        simulator.integrate(u0[:1], setup.t[:2])
+        return lambda: len(u0) * steps / timed(lambda: simulator.integrate(u0, setup.t[: steps + 1], save="last"))
+
+    runners = runner("rb87-mot", 500), runner("yb-mot", 1500)
+    return np.max([[run() for run in runners] for _ in range(5)], axis=0).tolist()
+
+
 def jax_rate(name, dtype):
     from . import under_jax
 
@@ -131,7 +144,10 @@ def saving_everything(dtype):
 
 
 def cold_compile(name):
-    simulator = gc.RK4St(configuration(name), backend="cpu")
+    if name == "rb87":
+        simulator = gc.load_setup("rb87-mot").simulator(backend="cpu")
+    else:
+        simulator = gc.RK4St(configuration(name), backend="cpu")
     return timed(lambda: simulator.integrate(np.zeros(6), [0, 1e-6]))
 
 
