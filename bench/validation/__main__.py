@@ -1,15 +1,19 @@
-"""Redraws the paper's results and the checks beyond it: python -m bench.validation
+"""Redraws the paper's results and the checks beyond it: python -m bench.validation [--only PART]
 
-It writes the pictures to docs/images and the table of docs/validation.md.
+It writes the pictures to docs/images and the tables of docs/validation.md.
 """
+
+import argparse
 
 import matplotlib.pyplot as plt
 
 from ..pages import DOCS, markdown_table, replace_block
 from .checks import PICTURES
+from .experiments import compare
 
 
-def main():
+def write_checks():
+    """Returns whether all passed."""
     rows = []
     for name, checks in PICTURES.items():
         count = sum(checks.values())
@@ -30,7 +34,24 @@ def main():
     )
     print(table)
     replace_block("validation.md", "validation", table)
-    return int(any(not found <= allowed for _, found, allowed in rows))
+    return all(found <= allowed for _, found, allowed in rows)
+
+
+def write_experiments():
+    figure, table = compare("auto")
+    figure.savefig(DOCS / "images" / "experiments.png", dpi=85)
+    print(table)
+    replace_block("validation.md", "experiments", table)
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m bench.validation", description=__doc__)
+    parser.add_argument("--only", choices=["checks", "experiments"], help="redo one part of the page")
+    only = parser.parse_args().only
+    passed = only == "experiments" or write_checks()
+    if only != "checks":
+        write_experiments()
+    return int(not passed)
 
 
 if __name__ == "__main__":
