@@ -59,7 +59,7 @@ def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
     yield "trap frequency", f"{', '.join(frequencies)}, along {', '.join(names)}"
     spring, names = _modes(centre.light_stiffness)
     wrong = [name for name, x in zip(names, spring, strict=True) if x < -1e-3 * np.abs(spring).max()]
-    if wrong and centre.in_balance:
+    if wrong and centre.in_balance and centre.has_opposed_beams:
         warn(
             f"the light is anti-trapping along {', '.join(wrong)}. Swap R and L on those beams, or check the "
             "signs of the detuning and of the field's slope"

@@ -1,6 +1,7 @@
 """Where a slow atom comes to rest, and how it moves about that place."""
 
 import copy
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ class Centre(NamedTuple):
     position: np.ndarray
     what: str  # that place is
     in_balance: bool  # whether it is a place of rest, or the field's zero
+    has_opposed_beams: bool  # as a trap has, and a slower has not
     field: np.ndarray
     gradient: np.ndarray  # dB_i/dx_j
     damping: np.ndarray  # -da_i/dv_j
@@ -142,6 +144,7 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
         position=position,
         what=what,
         in_balance=bool(at_zero) or rest is not None,
+        has_opposed_beams=any(a.unit_vector @ b.unit_vector < 0 for a, b in itertools.combinations(model.beams(), 2)),
         field=field(position),
         gradient=gradient,
         damping=damping,

@@ -31,10 +31,11 @@ def formula(xp, clock, reals, words):
     return [*entries(back, 3), whole + nothing[2], own.pick(index + 1), curves[0], curves.pick(xp.ones_like(x))], words
 
 
-@pytest.mark.parametrize("written_out", [0, 10_000])
-@pytest.mark.parametrize("name", ["numpy", "cpu", "cuda", "cupy", "strict", "sse2"])
+@pytest.mark.parametrize(
+    ("name", "written_out"), [*[(x, 0) for x in ("numpy", "cpu", "cuda", "cupy", "strict", "sse2")], ("cpu", 10_000)]
+)
 def test_stacks_give_what_plain_arrays_do(name, written_out, dtype, rng, monkeypatch):
-    monkeypatch.setattr("gpucool_backends.trace.program.WRITTEN_OUT", written_out)
+    monkeypatch.setattr("gpucool_backends.cpu.backend.WRITTEN_OUT", written_out)
     if name == "sse2":
         if not cpu.host_target().x86:
             pytest.skip("needs an x86 processor")
@@ -53,9 +54,7 @@ def test_stacks_give_what_plain_arrays_do(name, written_out, dtype, rng, monkeyp
     assert_close(got, wanted, 10 * np.finfo(dtype).eps)
 
 
-def test_a_stack_that_is_no_longer_read_leaves_its_room_to_later_ones(monkeypatch):
-    monkeypatch.setattr("gpucool_backends.trace.program.WRITTEN_OUT", 0)
-
+def test_a_stack_that_is_no_longer_read_leaves_its_room_to_later_ones():
     def chain(xp, clock, reals, words):
         stacks = Stacks.of(xp, reals[0])
         values = stacks.each(LINKS, lambda link: link.weight * reals[0])

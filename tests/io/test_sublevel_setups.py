@@ -37,9 +37,18 @@ def shares(values):
         ({"beam.x.coupling": [{"transition": "D2", "detuning": 0}]}, r"beam.x.coupling.0: .*needs line=.*\(2, 3\)"),
         ({"beam.x.coupling": [{"line": [2, 3], "detuning": 0}]}, r"needs the key 'transition', one of \['D1', 'D2'\]"),
         ({"beam.x.coupling": [COOLING, COOLING | {"line": [1, 2]}]}, "each needs its share.*share=0.95"),
-        ({"beam.y.coupling.1.share": 0.01}, "laser 'y' must add up to 1; got 0.96.*share = \"rest\""),
-        ({"beam.y.coupling.1.share": 0.1}, "laser 'y' must add up to 1; got 1.05.*share = \"rest\""),
-        ({"beam.y.coupling.1.share": ramp("linear", 0.05, 0)}, "add up to 1 at all times; got 0.95"),
+        (
+            {"beam.y.coupling.0.share": 0.95, "beam.y.coupling.1.share": 0.01},
+            "laser 'y' must add up to 1; got 0.96.*share = \"rest\"",
+        ),
+        (
+            {"beam.y.coupling.0.share": 0.95, "beam.y.coupling.1.share": 0.1},
+            "laser 'y' must add up to 1; got 1.05.*share = \"rest\"",
+        ),
+        (
+            {"beam.y.coupling.0.share": 0.95, "beam.y.coupling.1.share": ramp("linear", 0.05, 0)},
+            "add up to 1 at all times; got 0.95",
+        ),
         ({"beam.x.coupling.*.share": "rest"}, 'only one share of a beam may be "rest"; got 2'),
         (REST | {"beam.x.coupling.1.share": 5}, r"beam.x.coupling.1.share: .*got 5"),
         (REST | {"beam.x.coupling.1.share": ramp("exponential", 0.1, 0.01)}, "got exponential.*a beam of its own"),

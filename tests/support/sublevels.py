@@ -15,7 +15,7 @@ GAUSS = 1e-4
 @pytest.fixture
 def looped(monkeypatch):
     """Kernels keep their loops over stacks, and so compile several times sooner."""
-    monkeypatch.setattr("gpucool_backends.trace.program.WRITTEN_OUT", 0)
+    monkeypatch.setattr("gpucool_backends.cpu.backend.WRITTEN_OUT", 0)
 
 
 @pytest.fixture

@@ -13,8 +13,6 @@ from .graph import BOOL, CLOCK, REAL, U32, Loop, Node, host_form
 from .namespace import Lowerings, Tracer
 from .stacks import Place, scratch_layout
 
-WRITTEN_OUT = 20_000  # nodes of a step, in place of loops over stacks; some seconds of compiling
-
 
 def inputs(node: Node) -> Iterable[Node]:
     """The nodes that the kernel needs in order to compute this one."""
@@ -114,9 +112,11 @@ class Traced:
 class Program(Traced):
     """A traced step. Its kernel also reads one row of `clock_table` in each step."""
 
-    def __init__(self, step: Step, lowerings: Lowerings | None = None, pitch: Callable[[Table], int] = _dense) -> None:
+    def __init__(
+        self, step: Step, lowerings: Lowerings | None = None, pitch: Callable[[Table], int] = _dense, allowance: int = 0
+    ) -> None:
         self.step = step
-        xp = Tracer(lowerings or {}, pitch, WRITTEN_OUT)
+        xp = Tracer(lowerings or {}, pitch, allowance)
         graph = xp.graph
         self.reals = [graph.make("state", (), REAL, i) for i in range(step.reals)]
         self.words = [graph.make("state", (), U32, i) for i in range(step.words)]

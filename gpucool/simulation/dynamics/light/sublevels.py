@@ -38,7 +38,8 @@ class SublevelLine(Line):
         self.e, self.g = e, g = pairs_of(ground, excited)
         self.references = list(dict.fromkeys(tone.line for _, tone in tones))  # that detunings count from
         shifts = np.diag(excited.zeeman)[e] - np.diag(ground.zeeman)[g]
-        self.lande_factor = float(np.abs(shifts * (ground.dipole_to(excited)[e, g] != 0)).max() * HBAR / MU_B)
+        if excited.J != ground.J + 1:  # else it is that of the cycling transition
+            self.lande_factor = float(np.abs(shifts * (ground.dipole_to(excited)[e, g] != 0)).max() * HBAR / MU_B)
 
     def frequency(self, line: HyperfineLine) -> float:
         """From the transition's centre of gravity, rad/s."""
