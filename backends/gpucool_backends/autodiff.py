@@ -245,3 +245,8 @@ def variables(xp: Namespace, position: Sequence[Array]) -> tuple[Duals, tuple[Du
 
 def gradient_of(x: Any) -> tuple[Array, ...]:
     return tuple(0.0 if slope is None else slope for slope in _slopes(x))
+
+
+def without_slopes(xp: Namespace, values: Sequence[Any]) -> tuple[Namespace, list[Array]]:
+    """For a test, which has no gradient."""
+    return xp.base if isinstance(xp, Duals) else xp, list(map(value_of, values))

@@ -1,4 +1,4 @@
-"""What surrounds the atoms: beams, fields, forces and zones."""
+"""What surrounds the atoms: beams, optics, fields, forces and zones."""
 
 from .fields import (
     AntiHelmholtzPair,
@@ -35,12 +35,14 @@ from .lasers import (
     Horizontal,
     LaserBeam,
     Linear,
+    Plane,
     PlaneWaveLaserBeam,
     Polarization,
     Vector,
     Vertical,
 )
 from .modifiers import rotate, shift
+from .optics import Cone, Grating, Mirror, Pyramid, Retroreflector
 from .waveforms import Modulation, Ramp
 from .zones import (
     ANDCollection,
@@ -62,6 +64,7 @@ __all__ = [
     "Box",
     "CircularLeft",
     "CircularRight",
+    "Cone",
     "ConstantForce",
     "CurrentLoop",
     "Cylinder",
@@ -71,6 +74,7 @@ __all__ = [
     "FunctionLaserBeam",
     "GaussianLaserBeam",
     "GradientForce",
+    "Grating",
     "Gravity",
     "HelmholtzPair",
     "Horizontal",
@@ -93,11 +97,15 @@ __all__ = [
     "MagneticQuadrupoleY",
     "MagneticQuadrupoleZ",
     "MagpylibWrapper",
+    "Mirror",
     "Modulation",
     "ORCollection",
+    "Plane",
     "PlaneWaveLaserBeam",
     "Polarization",
+    "Pyramid",
     "Ramp",
+    "Retroreflector",
     "Solenoid",
     "Sphere",
     "SuperZone",

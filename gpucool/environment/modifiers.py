@@ -28,18 +28,20 @@ rotate_position_vector_alt = rotate_position_vector
 
 
 def rotate(obj: T, u: Any, theta: float) -> T:
-    """Turn a beam, field, force or zone by `theta` (rad) about the axis `u` (3,) through the origin.
+    """Turn a beam, optic, field, force or zone by `theta` (rad) about the axis `u` (3,) through the origin.
 
     The object is changed in place, and returned. A beam's direction and polarization turn with it.
     """
-    checks.instance("obj", obj, EnvObject, "a beam, field, force or zone")._move(Pose(rotation_matrix(u, theta)))
+    checks.instance("obj", obj, EnvObject, "a beam, optic, field, force or zone")._move(Pose(rotation_matrix(u, theta)))
     return obj
 
 
 def shift(obj: T, dr: Any) -> T:
-    """Move a beam, field, force or zone by `dr` (3,), in m. It is changed in place, and returned.
+    """Move a beam, optic, field, force or zone by `dr` (3,), in m. It is changed in place, and returned.
 
     A zone in speed moves by `dr` in m/s. In a zone of both kinds, only the parts in position move.
     """
-    checks.instance("obj", obj, EnvObject, "a beam, field, force or zone")._move(Pose(shift=checks.vector("dr", dr)))
+    checks.instance("obj", obj, EnvObject, "a beam, optic, field, force or zone")._move(
+        Pose(shift=checks.vector("dr", dr))
+    )
     return obj

@@ -6,8 +6,8 @@ phase of a fast modulation and a ramp costs it nothing.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -215,3 +215,25 @@ def transformed(vector: Any, rotation: np.ndarray, shift: np.ndarray) -> list[An
         moving = [(w, x) for w, x in zip(row, vector, strict=True) if w and isinstance(x, Waveform)]
         moved.append(WeightedSum(offset, *zip(*moving, strict=True)) if moving else offset)
     return moved
+
+
+def probe_times(waveforms: Sequence[Waveform]) -> np.ndarray:
+    """Enough times to see all that these do."""
+    keyframes, periods = [np.zeros(1)], [np.zeros(1)]
+    for waveform in (x for whole in waveforms for x in getattr(whole, "terms", [whole])):
+        ramps = waveform._ramps() if isinstance(waveform, Modulation) else [waveform] * isinstance(waveform, Ramp)
+        keyframes += [ramp.times for ramp in ramps]
+        periods += [np.arange(1, 37) / 37 / waveform.frequency] if isinstance(waveform, Modulation) else []
+    known = np.unique(np.concatenate(keyframes))
+    known = np.concatenate([known[:1] - 1e-9, known])
+    between = np.interp(np.linspace(0, len(known) - 1, min(16 * len(known), 2000)), np.arange(len(known)), known)
+    return np.sort(np.add.outer(np.union1d(known[:2000], between), np.concatenate(periods)[:200]).ravel())
+
+
+def scaled(value: Any, factor: float) -> Any:
+    """A number or a waveform, multiplied."""
+    if isinstance(value, Ramp):
+        return Ramp(value.times, factor * value.values, value.kind)
+    if isinstance(value, Modulation):
+        return replace(value, mean=scaled(value.mean, factor), amplitude=scaled(value.amplitude, factor))
+    return WeightedSum(0.0, (factor,), (value,)) if isinstance(value, Waveform) else factor * value

@@ -108,6 +108,14 @@ class Term:
         mixed_in = (states**2 * (self.energies[:, None] - self.energies)).sum(axis=1)
         return InField(slope + mixed_in / np.where(fields > 0, fields, math.inf)[:, None], slope, states)
 
+    def alignment(self, jones: np.ndarray) -> np.ndarray:
+        """What multiplies the tensor polarizability, in light of this Jones vector: 1 for mJ = J along linear light."""
+        J, up = self.J, _raising(self.J)
+        along = np.tensordot(jones, [(up + up.T) / 2, (up - up.T) / 2j, np.diag(projections(J))], 1)
+        both = 1.5 * (along @ along.conj().T + along.conj().T @ along) - J * (J + 1) * np.eye(len(up))
+        whole = np.kron(both / (J * (2 * J - 1)) if J >= 1 else 0 * both, np.eye(round(2 * self.spin + 1)))
+        return self._coupling.T @ whole @ self._coupling
+
     def dipole_to(self, excited: "Term") -> np.ndarray:
         """(excited, ground): the entry of d_q for q = mF' - mF. Each row's squares sum to 1."""
         uncoupled = np.array(

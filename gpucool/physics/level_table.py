@@ -37,18 +37,21 @@ def pairs_of(ground: Term, excited: Term) -> tuple[np.ndarray, np.ndarray]:
 
 
 class LevelTable:
-    """Its columns: each level's shift per tesla, each pair's matrix element, and perhaps each level's slope.
+    """Its columns: each level's shift per tesla, each pair's matrix element, and perhaps each level's slope and alignment.
 
     Levels are the ground term's, and then each excited term's. `width` is the narrowest line's, in rad/s.
     """
 
-    def __init__(self, terms: Sequence[Term], width: float, slopes: bool, accuracy: Accuracy) -> None:
+    def __init__(
+        self, terms: Sequence[Term], width: float, slopes: bool, accuracy: Accuracy, alignments: bool = False
+    ) -> None:
         self._terms, self._width, self._slopes, self.accuracy = terms, width, slopes, accuracy
         ground, *excited = terms
         self._pairs = [(ground.dipole_to(x), *pairs_of(ground, x)) for x in excited]
         self.levels = sum(x.size for x in terms)
         *self.first_pairs, self.first_slope = np.cumsum([self.levels, *[len(e) for _, e, _ in self._pairs]]).tolist()
-        self.columns = self.first_slope + self.levels * slopes
+        self.first_alignment = self.first_slope + self.levels * slopes
+        self.columns = self.first_alignment + self.levels * alignments
         self._scale = min(x.mixing_field for x in terms)
         if math.isinf(self._scale):  # nothing mixes, so nothing changes
             self._axis, self._terms_used, self._table = None, 1, Table(self.exact(np.zeros(1)))
@@ -71,7 +74,11 @@ class LevelTable:
             x.states * np.sign((x.states * x.states[len(fields) // 2]).sum(axis=1))[:, None] for x in found
         )
         elements = [(x.mT @ dipole @ lower)[:, e, g] for x, (dipole, e, g) in zip(upper, self._pairs, strict=True)]
-        return np.hstack([*[x.shift for x in found], *elements, *[x.slope for x in found if self._slopes]])
+        columns = [*[x.shift for x in found], *elements, *[x.slope for x in found if self._slopes]]
+        if self.columns > self.first_alignment:
+            along_z = [own.alignment(np.eye(3)[2]).real for own in self._terms]
+            columns += [(x.states * (own @ x.states)).sum(axis=1) for x, own in zip(found, along_z, strict=True)]
+        return np.hstack(columns)
 
     def _pieces(self, low: float, high: float) -> list[tuple[float, np.ndarray]]:
         """Each one's start and coefficients. One that is not accurate enough is halved."""
@@ -85,7 +92,8 @@ class LevelTable:
         if high - low > _NARROWEST and (
             (error[:, : self.levels] > for_a_shift[:, None]).any()
             or (error[:, self.levels : self.first_slope] > accuracy.matrix_element).any()
-            or (error[:, self.first_slope :] > 10 * accuracy.matrix_element * steepest).any()
+            or (error[:, self.first_slope : self.first_alignment] > 10 * accuracy.matrix_element * steepest).any()
+            or (error[:, self.first_alignment :] > 10 * accuracy.matrix_element).any()
         ):
             return self._pieces(low, (low + high) / 2) + self._pieces((low + high) / 2, high)
         return [(low, (_to_powers(accuracy.terms) @ series)[::-1].T.ravel())]

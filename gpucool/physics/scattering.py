@@ -53,6 +53,14 @@ def quantization_axis(xp: Namespace, B: Vector) -> Axis:
     return Axis(b, square * inverse, null)
 
 
+def with_own_axis(xp: Namespace, axis: Axis, own: Vector) -> Axis:
+    """Where B = 0, another direction stands for b."""
+    if isinstance(axis.null, bool):
+        return Axis(own if axis.null else axis.b, axis.size, False)
+    b = [xp.where(axis.null, x + xp.zeros_like(axis.size), y) for x, y in zip(own, axis.b, strict=True)]
+    return Axis(b, axis.size, False)
+
+
 def weights(b: Vector, d: Vector, e_real: Vector, e_imag: Vector, helicity: Array) -> Vector:
     """The shares w_q of a beam with direction d and Jones vector e."""
     along_real, along_imag = dot(e_real, b), dot(e_imag, b)
@@ -69,12 +77,13 @@ def weights_on_own_axis(xp: Namespace, w: Vector, null: Array, helicity: Array) 
     return [xp.where(null, a, b) for a, b in zip(own, w, strict=True)]
 
 
-def denominators(detuning: Array, zeeman: Array) -> Vector:
-    """HALF_WIDTH^2 + (detuning - q zeeman)^2, for the detuning that the moving atom sees."""
-    centre = HALF_WIDTH**2 + detuning * detuning
-    if is_zero(zeeman):
+def denominators(detuning: Array, zeeman: Array, tensor: Array = 0.0) -> Vector:
+    """HALF_WIDTH^2 + (detuning - q zeeman - (3 q^2 - 2) tensor)^2, for the detuning that the moving atom sees."""
+    pi, sigma = (detuning, detuning) if is_zero(tensor) else (detuning + 2 * tensor, detuning - tensor)
+    centre = HALF_WIDTH**2 + pi * pi
+    if is_zero(zeeman) and is_zero(tensor):
         return centre, centre, centre
-    plus, minus = detuning - zeeman, detuning + zeeman
+    plus, minus = sigma - zeeman, sigma + zeeman
     return centre, HALF_WIDTH**2 + plus * plus, HALF_WIDTH**2 + minus * minus
 
 

@@ -36,3 +36,18 @@ def ball(xp: Namespace, x: Vector, d: Vector, radius: Array) -> Interval:
 def common(xp: Namespace, *intervals: Interval) -> Interval:
     enters, leaves = zip(*intervals, strict=True)
     return Interval(functools.reduce(xp.maximum, enters), functools.reduce(xp.minimum, leaves))
+
+
+def cone(xp: Namespace, x: Vector, d: Vector, slope: Array) -> Interval:
+    """Where x + s d is within `slope` times its height of the z axis, and above the origin."""
+    a, b, c = (dot(u[:2], w[:2]) - slope**2 * u[2] * w[2] for u, w in ((d, d), (x, d), (x, x)))
+    a = xp.where(abs(a) > 1e-30, a, 1e-30)  # along a wall, one root is far away
+    square = b * b - a * c
+    root = xp.sqrt(xp.maximum(square, 0.0))
+    far = -(b + xp.where(b < 0, -root, root))
+    one, other = far / a, c / xp.where(far == 0, 1e-30, far)
+    low, high, endless = xp.minimum(one, other), xp.maximum(one, other), xp.full_like(a, math.inf)
+    # A line steeper than the walls enters one of the two halves of the double cone for good.
+    enter = xp.where(a > 0, xp.where(square >= 0, low, endless), xp.where(d[2] > 0, high, -endless))
+    leave = xp.where(a > 0, high, xp.where(d[2] > 0, endless, low))
+    return common(xp, (enter, leave), slab(xp, x[2], d[2], 0.0, math.inf))

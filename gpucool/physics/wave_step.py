@@ -4,7 +4,8 @@ With time in steps, ground amplitudes g and excited ones e obey
 
     de/dt = z e + A g + Z e        dg/dt = -A^+ e + Z g
 
-where z = (i delta - Gamma / 2) dt, A = -i (Omega / 2) dt is the light in the middle of the step, and Z the Zeeman term.
+where z = (i delta - Gamma / 2) dt, A = -i (Omega / 2) dt is the light in the middle of the step, and Z the Zeeman
+term with any dipole trap's shift.
 e is integrated exactly for a drive that is linear over the step, so the step need not follow the detuning; g gets the
 mean of e over the step, and is turned exactly by the field. The drive at the end is taken from the final g, not the
 predicted one: that small difference would else add up from step to step where delta dt is near 2 pi, and cool falsely.
@@ -75,12 +76,10 @@ class Couplings(NamedTuple):
 
 
 class Zeeman(NamedTuple):
-    """Z as a list of entries (to, origin) with their values, and exp(Z) of the ground levels."""
+    """Z of the ground levels, as a list of entries (to, origin) with their values, and exp(Z)."""
 
     ground: Items | None
     in_ground: Amplitudes
-    excited: Items | None
-    in_excited: Amplitudes
     manifolds: Manifolds
     turn: Amplitudes
 
@@ -101,8 +100,15 @@ def applied(stacks: Stacks, entries: Items, values: Amplitudes, x: Amplitudes) -
 
 
 def evolve(
-    stacks: Stacks, couplings: Couplings, blocks: Propagators, zeeman: Zeeman | None, fields: Amplitudes, wave: Wave
+    stacks: Stacks,
+    couplings: Couplings,
+    blocks: Propagators,
+    zeeman: Zeeman | None,
+    mixing: Sequence[tuple[Items, Amplitudes]],
+    fields: Amplitudes,
+    wave: Wave,
 ) -> Evolved:
+    """`mixing` holds the parts of the excited levels' Z, each as its entries and their values."""
     each, (g0, e0), nothing = stacks.each, wave, [stacks.filled([0.0])] * len(fields)
 
     def drive(g: Amplitudes) -> Amplitudes:
@@ -117,7 +123,8 @@ def evolve(
         )
 
     def mixed(e: Amplitudes) -> Amplitudes:
-        return applied(stacks, zeeman.excited, zeeman.in_excited, e) if zeeman and zeeman.excited else nothing
+        found = [applied(stacks, entries, values, e) for entries, values in mixing] or [nothing]
+        return each(couplings.excited, lambda x: add(*[entry(y, x.own) for y in found])) if found[1:] else found[0]
 
     def phi(order: int, level: Any, x: Complex) -> list[Array]:
         return multiplied(entry(blocks.phi[order], level.block), x)

@@ -8,14 +8,15 @@ from ..environment.envbase import EnvObject
 from ..environment.fields.force import Force
 from ..environment.fields.magnetic import MagneticField
 from ..environment.lasers import LaserBeam
+from ..environment.optics import Optic
 from ..environment.zones import Zone
 from ..utils import checks, limits
 from ..utils.errors import InputTypeError, UnknownNameError, warn
 from ..utils.infostring import InfoString
 
-LASER, FIELD, FORCE, ZONE = "laser", "magnetic field", "force", "zone"
-_KINDS = {LASER: LaserBeam, FIELD: MagneticField, FORCE: Force, ZONE: Zone}
-_LIMITS = {LASER: limits.BEAMS, FIELD: limits.FIELDS, FORCE: limits.FIELDS, ZONE: limits.ZONES}
+LASER, FIELD, FORCE, ZONE, OPTIC = "laser", "magnetic field", "force", "zone", "optic"
+_KINDS = {LASER: LaserBeam, FIELD: MagneticField, FORCE: Force, ZONE: Zone, OPTIC: Optic}
+_LIMITS = {LASER: limits.BEAMS, FIELD: limits.FIELDS, FORCE: limits.FIELDS, ZONE: limits.ZONES, OPTIC: limits.OPTICS}
 
 
 def _flatten(obj: Any) -> Iterator[tuple[str, EnvObject]]:
@@ -25,7 +26,7 @@ def _flatten(obj: Any) -> Iterator[tuple[str, EnvObject]]:
         return
     kind = next((name for name, base in _KINDS.items() if isinstance(obj, base)), None)
     if kind is None:
-        wanted = "a laser beam, magnetic field, force or zone, or a list of them"
+        wanted = "a laser beam, optic, magnetic field, force or zone, or a list of them"
         raise InputTypeError(f"a configuration takes {wanted}; got {checks.show(obj)}")
     yield kind, obj
 
@@ -45,7 +46,7 @@ def _for_kind(method: str, collection: str, doc: str) -> Any:
 
 
 def _for_each_kind(method: str, doc: str) -> list[Any]:
-    return [_for_kind(method, collection, doc) for collection in _KINDS]
+    return [_for_kind(method, collection, doc) for collection in (LASER, FIELD, FORCE, ZONE)]
 
 
 class ObjectCollection:
@@ -54,9 +55,13 @@ class ObjectCollection:
     def __init__(self) -> None:
         self._objects: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._objects.setdefault(OPTIC, {})  # one that an earlier release pickled has none
+
     @property
     def objects(self) -> dict[str, dict[str, Any]]:
-        """The objects by collection ("laser", "magnetic field", "force", "zone") and tag."""
+        """The objects by collection ("laser", "magnetic field", "force", "zone", "optic") and tag."""
         return self._objects
 
     def _find(self, collection: str, tag: str) -> Any:

@@ -1,6 +1,7 @@
 """An experiment: an atom, what surrounds it, and how the beams act on it."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Hashable
 from typing import Any
@@ -11,6 +12,7 @@ from ..atoms.generic import Atom
 from ..atoms.transitions import AtomicTransition
 from ..environment.envbase import EnvObject, over_points
 from ..environment.lasers import LaserBeam
+from ..environment.optics.tracing import Traced, trace
 from ..environment.params import is_builtin
 from ..environment.zones.base import IMPLEMENTED_ACTIONS, Zone
 from ..physics.scattering import SATURATION
@@ -18,8 +20,16 @@ from ..physics.vectors import ZERO, add
 from ..utils import checks, limits
 from ..utils.errors import InputError, UnknownNameError, warn
 from ..utils.infostring import InfoString
-from .collection import FIELD, FORCE, LASER, ZONE, ObjectCollection
-from .couplings import Detuning, DipoleTrap, check_colour, check_detuning, check_unit
+from .collection import FIELD, FORCE, LASER, OPTIC, ZONE, ObjectCollection
+from .couplings import (
+    Detuning,
+    DipoleTrap,
+    check_colour,
+    check_detuning,
+    check_excited,
+    check_polarizability,
+    check_unit,
+)
 from .tones import InitialLevel, Tone, check_initial_level, check_line, check_share, check_shares, line_text
 
 
@@ -60,7 +70,7 @@ class Configuration(ObjectCollection):
     def atom(self, atom: Atom | None) -> None:
         if atom is not None:
             checks.instance("atom", atom, Atom, "an Atom such as Ytterbium()")
-        tied = [tag for tag, trap in self._dipole_traps.items() if trap.transition]
+        tied = [tag for tag, trap in self._dipole_traps.items() if trap.transition or trap.excited]
         if self._couplings or self._tones or self._dark_loss or tied or self._initial_level is not None:
             warn("setting a configuration's atom removes the couplings to the old one; add them again")
         self._atom, self._couplings, self._tones, self._dark_loss, self._initial_level = atom, {}, {}, {}, None
@@ -100,6 +110,8 @@ class Configuration(ObjectCollection):
         self._atom = copy.copy(self._require_atom())
         self._atom._mass *= factor
         self._objects[ZONE] = {}
+        for optic in self._objects[OPTIC].values():
+            optic.action = "ignore"
 
     def _require_atom(self) -> Atom:
         if self._atom is None:
@@ -201,14 +213,26 @@ class Configuration(ObjectCollection):
         """(transition, laser, detuning in rad/s) for each coupling, transition by transition."""
         return [(self.atom.trans[line], self._find(LASER, laser), x) for laser, line, x, _ in self._all_couplings()]
 
+    def _traced(self) -> Traced:
+        return trace(self._objects[LASER], list(self._objects[OPTIC].values()))
+
+    def get_all_beams(self) -> list[LaserBeam]:
+        """The light as it really is: each laser as far as it comes, and the beams that optics make of it."""
+        return [beam for beams in self.copy()._traced().beams.values() for beam in beams]
+
     def add_dipole_trap(
         self,
         laser: str | LaserBeam,
         *,
         transition: str | AtomicTransition | None = None,
         polarizability: float | None = None,
+        excited: Any = None,
     ) -> None:
-        """Let a far-detuned laser shift the ground state, by a `transition` or a `polarizability` (C m^2/V)."""
+        """Let a far-detuned laser shift the ground state, by a `transition` or a `polarizability` (C m^2/V).
+
+        `excited` maps transitions to their excited level's polarizability: a number, or the scalar and the tensor one.
+        The laser then shifts those lines too.
+        """
         tag = self._laser_tag(laser)
         if (transition is None) == (polarizability is None):
             got = "neither" if transition is None else "both"
@@ -217,11 +241,8 @@ class Configuration(ObjectCollection):
             trap = DipoleTrap(self._require_atom()._line(transition), None)
             trap.shift(self._objects[LASER][tag], self.atom.trans)
         else:
-            alpha = checks.number("polarizability", polarizability, "C m^2/V")
-            if abs(alpha) > 1e-27:
-                raise InputError(f"polarizability must be in C m^2/V (1 atomic unit is 1.6488e-41); got {alpha:g}")
-            trap = DipoleTrap(None, alpha)
-        self._dipole_traps[tag] = trap
+            trap = DipoleTrap(None, check_polarizability("polarizability", polarizability))
+        self._dipole_traps[tag] = dataclasses.replace(trap, excited=check_excited(self._require_atom, excited))
 
     def add_magnetic_trap(self, mF_gF: float) -> None:
         """Give the atoms the potential mF_gF mu_B |B|. Positive values seek low fields; 0 turns it off."""

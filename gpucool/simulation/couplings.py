@@ -1,13 +1,16 @@
 """How a beam acts on the atom: near resonance with one or many detunings, or far from it as a trap."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..atoms.transitions import AtomicTransition
+from ..atoms.generic import Atom
+from ..atoms.levels import MultilevelTransition
+from ..atoms.transitions import AtomicTransition, J0J1Transition
 from ..environment.lasers.base import LaserBeam
-from ..environment.params import scalar_or_waveform
+from ..environment.params import overridden, scalar_or_waveform
 from ..environment.waveforms import Waveform, extremes, largest
 from ..physics import traps
 from ..physics.constants import C
@@ -96,12 +99,38 @@ def check_colour(beam: LaserBeam, line: AtomicTransition) -> None:
         )
 
 
+def check_polarizability(name: str, value: Any) -> float:
+    alpha = checks.number(name, value, "C m^2/V")
+    if abs(alpha) > 1e-27:
+        raise InputError(f"{name} must be in C m^2/V (1 atomic unit is 1.6488e-41); got {alpha:g}")
+    return alpha
+
+
+def check_excited(atom: Callable[[], Atom], given: Any) -> dict[str, tuple[float, float]]:
+    found = {}
+    for line, value in checks.instance("excited", {} if given is None else given, dict, "a dict by transition").items():
+        tag, parts = atom()._line(line), value if isinstance(value, list | tuple) else (value, 0.0)
+        if len(parts) != 2:
+            raise InputError(f"excited[{tag!r}] must be a number, or a scalar and a tensor; got {checks.show(value)}")
+        scalar, tensor = (check_polarizability(f"excited[{tag!r}]", x) for x in parts)
+        found[tag] = scalar, tensor
+        transition = atom().trans[tag]
+        plain = isinstance(transition, J0J1Transition) and not overridden(transition, "get_scattering_rate")
+        if tensor and not (transition.excited.J >= 1 if isinstance(transition, MultilevelTransition) else plain):
+            raise InputError(
+                f"a tensor polarizability needs an excited level with J of 1 or more, which transition {tag!r} has "
+                f"not; got {tensor:g}. Give only the scalar one"
+            )
+    return found
+
+
 @dataclass(frozen=True)
 class DipoleTrap:
     """Either the tag of the transition that gives the light shift, or a polarizability in C m^2/V."""
 
     transition: str | None
     polarizability: float | None
+    excited: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by transition: scalar and tensor
 
     def shift(self, beam: LaserBeam, lines: dict[str, AtomicTransition]) -> float:
         """U / I, in J/(W/m^2)."""

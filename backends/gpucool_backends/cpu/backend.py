@@ -26,8 +26,8 @@ _SIGNATURES = {
     "advance": ctypes.CFUNCTYPE(None, *[_POINTER] * 3, _SIZE, _SIZE, *[_POINTER] * 4, *[_WORD] * 5),
     "sweep": ctypes.CFUNCTYPE(None, _POINTER, _SIZE, _SIZE, _WORD, *[_POINTER] * 3),
 }
-# Nodes of a step, in place of loops over stacks: a quarter faster, for some seconds of compiling. A GPU keeps its loops,
-# as its compiler would take half a minute and spill several times as much.
+# Nodes of a step, in place of loops over stacks: a quarter faster, for some seconds of compiling. A GPU keeps its
+# loops, as its compiler would take half a minute and spill several times as much.
 WRITTEN_OUT = 20_000
 _STACK_PROBE = "__chkstk"
 _COMPILER = threading.Lock()

@@ -1,6 +1,7 @@
 """Laser beams and their polarizations."""
 
 from .beams import GaussianLaserBeam, LaserBeam, PlaneWaveLaserBeam
+from .ends import Plane
 from .polarization import CircularLeft, CircularRight, Horizontal, Linear, Polarization, Vector, Vertical
 from .profiles import EllipticalLaserBeam, FlatTopLaserBeam, FunctionLaserBeam
 
@@ -14,6 +15,7 @@ __all__ = [
     "Horizontal",
     "LaserBeam",
     "Linear",
+    "Plane",
     "PlaneWaveLaserBeam",
     "Polarization",
     "Vector",

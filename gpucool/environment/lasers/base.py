@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gpucool_backends import autodiff
 from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import broadcast, structural
 
@@ -22,12 +23,21 @@ from .. import params
 from ..envbase import EnvObject, over_points
 from ..params import Param, Scalar, bind_direction, overridden
 from ..pose import Pose, frame_along, frame_from_angles, snapped
-from ..waveforms import Waveform, largest, transformed, value_at
+from ..waveforms import Waveform, largest, scaled, transformed, value_at
+from ..zones.base import Zone
+from ..zones.generic import simple_zones
+from .ends import End, Plane, beyond, check_ends
 from .polarization import Polarization, Vertical
 
 DIRECTION_TYPES = ["vector", "thetaphi"]
 COMPONENTS = ("pi", "sigma+", "sigma-")
 VERTICAL = Vertical()
+
+
+def _position_zone(name: str, value: Any) -> Zone:
+    if checks.instance(name, value, Zone, "a zone").target != "position":
+        raise InputError(f"{name} must be a zone in position; got one in {value.target or 'position and speed'}")
+    return copy.deepcopy(value)
 
 
 class BeamPoint:
@@ -62,7 +72,10 @@ class LaserBeam(EnvObject):
     the 1/e^2 radius at `waist_position` (3,), in m, and `power` is in W; those last two may be
     waveforms. `direction` is a vector (3,), or (theta, phi) in rad if `direction_type` is
     "thetaphi". `aperture` and `dark_spot` are radii (m) of sharp shadows, with no diffraction;
-    `power` is what arrives before them. `phase` (rad) is that at the origin when a run starts. Only
+    a beam is endless unless it has a `start` or an `end`, each a Plane or a distance (m) along it from
+    its waist, or is limited to the zone `within`. `power` is what arrives before all those.
+
+    `phase` (rad) is that at the origin when a run starts. Only
     QuantumJumps has a use for it, and draws one for each atom if it is None.
 
     A new profile defines `_peak` and `_shape` and runs fused. One that defines atomSmltr's
@@ -86,6 +99,9 @@ class LaserBeam(EnvObject):
     aperture = Scalar("m", "positive", geometry=True, optional=True)
     dark_spot = Scalar("m", "positive", geometry=True, optional=True)
     phase = Scalar("rad", optional=True)
+    start, end = End(), End()
+    within = Param(_position_zone, optional=True)
+    _phase_lead = 0.0  # rad, which an optic may add
 
     def __init__(
         self,
@@ -101,12 +117,17 @@ class LaserBeam(EnvObject):
         aperture: float | None = None,
         dark_spot: float | None = None,
         phase: float | None = None,
+        start: float | Plane | None = None,
+        end: float | Plane | None = None,
+        within: Zone | None = None,
     ) -> None:
         super().__init__(tag)
         self.wavelength, self.waist, self.power = wavelength, waist, power
         self._direction_type = checks.choice("direction_type", direction_type, DIRECTION_TYPES)
         self.waist_position, self.direction, self.polarization = waist_position, direction, polarization
         self.aperture, self.dark_spot, self.phase = aperture, dark_spot, phase
+        self.start, self.end, self.within = start, end, within
+        check_ends(self)
 
     def _check_together(self, values: dict[str, Any]) -> None:
         if (values.get("dark_spot") or 0) >= (values.get("aperture") or math.inf):
@@ -181,12 +202,53 @@ class LaserBeam(EnvObject):
     def _profile(self, xp: Namespace, p: SimpleNamespace, r: Vector, t: Array) -> Array:
         if self._is_foreign():
             method = "get_value" if overridden(self, "get_value") else "_intensity_func"
-            return self._foreign(xp, method, r, self.get_value)[0]  # type: ignore[index]
+            (intensity,) = self._foreign(xp, method, r, self.get_value)  # type: ignore[misc]
+            return self._cut(xp, intensity, r, t)
         return self._own_profile(xp, p, r, t)
+
+    def _is_cut(self) -> bool:
+        return not (self.start is self.end is self.within is None)
+
+    def _has_started(self, xp: Namespace, r: Vector, t: Array) -> Array:
+        return self.start is None or beyond(xp, self.start, self._bind(xp, t), self._frame[2], r) >= 0
+
+    def _reaches(self, xp: Namespace, r: Vector, t: Array) -> Array:
+        """Whether r is between its ends and within its zone."""
+        xp, r = autodiff.without_slopes(xp, r)
+        lit = self._has_started(xp, r, t)
+        if self.end is not None:
+            lit = (beyond(xp, self.end, self._bind(xp, t), self._frame[2], r) <= 0) & lit
+        return lit if self.within is None else self.within._contains(xp, r, r) & lit
+
+    def _cut(self, xp: Namespace, value: Array, r: Vector, t: Array) -> Array:
+        return xp.where(self._reaches(xp, r, t), broadcast(xp, value, r[0]), 0.0) if self._is_cut() else value
+
+    @property
+    def _laser(self) -> "LaserBeam":
+        """That which optics have made it from, or itself."""
+        return self
+
+    def _wave(self, xp: Namespace, p: SimpleNamespace, r: Vector) -> SimpleNamespace:
+        """`p` with the direction and the Jones vector that the light has at r."""
+        return p
+
+    def _travelled(self, xp: Namespace, p: SimpleNamespace, r: Vector) -> Array:
+        """Its phase at r, over k."""
+        return dot(p.direction, r)
+
+    def _freeze(self) -> None:
+        check_ends(self)
+        super()._freeze()
+        if self.within is not None:
+            self.within._freeze()
+
+    def _holds_users_code(self) -> bool:
+        zones = simple_zones(self.within) if self.within is not None else ()
+        return super()._holds_users_code() or any(zone._holds_users_code() for zone in zones)
 
     def _own_profile(self, xp: Namespace, p: SimpleNamespace, r: Vector, t: Array) -> Array:
         at = BeamPoint(p, r, t)
-        return self._shadowed(xp, p, at, self._shape(xp, p, at), r[0])
+        return self._cut(xp, self._shadowed(xp, p, at, self._shape(xp, p, at), r[0]), r, t)
 
     def _intensity(self, position: Any, t: float) -> Any:
         def formula(xp: Namespace, r: Vector) -> list[Array]:
@@ -213,7 +275,7 @@ class LaserBeam(EnvObject):
         function = inspect.getattr_static(beam, "_intensity_func")  # a method or a static one
         p = self._bind(np, t)
         r = list(np.moveaxis(position, -1, 0))
-        return self._shadowed(np, p, BeamPoint(p, r, t), function(beam, local), r[0])
+        return self._cut(np, self._shadowed(np, p, BeamPoint(p, r, t), function(beam, local), r[0]), r, t)
 
     def _peak_intensity(self) -> float:
         """Per watt, in 1/m^2."""
@@ -224,9 +286,10 @@ class LaserBeam(EnvObject):
         usual = largest(self.power) * self._peak_intensity()
         return max(usual, float(self.get_value(self._centre(0.0)[None])[0])) if self._is_foreign() else usual
 
-    def set_power_from_I(self, target_I: float) -> None:
-        """Set the power that gives this peak intensity (W/m^2)."""
-        self.power = checks.number("target_I", target_I, "W/m^2", "nonnegative") / self._peak_intensity()
+    def set_power_from_I(self, target_I: float | Waveform) -> None:
+        """Set the power that gives this peak intensity (W/m^2), which may be a waveform."""
+        target, peak = params.scalar_or_waveform("target_I", target_I, "W/m^2", "nonnegative"), self._peak_intensity()
+        self.power = scaled(target, 1 / peak) if isinstance(target, Waveform) else target / peak
 
     def set_waist_from_I(self, target_I: float) -> None:
         """Set the waist that gives this peak intensity (W/m^2); with a waveform, at t = 0."""
@@ -242,7 +305,7 @@ class LaserBeam(EnvObject):
 
     def _profile_key(self) -> Hashable:
         """Equal for beams that can share one evaluation of their profile, such as a retro-reflected pair."""
-        if not self._symmetric or not params.is_builtin(self.__class__) or self._is_foreign():
+        if not self._symmetric or not params.is_builtin(self.__class__) or self._is_foreign() or self._is_cut():
             return id(self)
         values = self._values() | {"direction": max(tuple(self._frame[2]), tuple(-self._frame[2]))}
         shaping = [x for name, x in values.items() if name not in ("tag", "power", "polarization", "phase")]
@@ -251,7 +314,7 @@ class LaserBeam(EnvObject):
     # Frames and motion
 
     def _version(self) -> Hashable:
-        return super()._version(), self.polarization.vector.tobytes()
+        return super()._version(), self.polarization.vector.tobytes(), self.within and self.within._version()
 
     def _convert_vector_to_laser_frame(self, vec: Any) -> np.ndarray:
         return checks.points("vector", vec) @ self._frame.T
@@ -277,6 +340,10 @@ class LaserBeam(EnvObject):
     def _move(self, motion: Pose) -> None:
         self.waist_position = transformed(self.waist_position, motion.rotation, motion.shift)
         self._turn(motion.rotation)
+        self.start, self.end = (x._moved(motion) if isinstance(x, Plane) else x for x in (self.start, self.end))
+        if self.within is not None:
+            self.within = self.within  # a copy, as a shallow copy of this beam may share it
+            self.within._move(motion)
         if overridden(self, "_intensity_func"):
             super()._move(motion)
 

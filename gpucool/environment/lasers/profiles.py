@@ -75,8 +75,8 @@ class FunctionLaserBeam(LaserBeam):
 
     x, y and z (m) are in the beam's frame, from `waist_position`, with z along the beam; `angle`
     (rad) turns x towards y. The function is scaled so that the plane z = 0 carries `power` at
-    t = 0; for that, its light must lie within 8 `waist` of the axis. The other arguments are
-    LaserBeam's.
+    t = 0; if it masks part of that plane, the nearby plane that carries most does. For that, its
+    light must lie within 8 `waist` of the axis. The other arguments are LaserBeam's.
     """
 
     type = "Function Laser Beam"
@@ -88,17 +88,31 @@ class FunctionLaserBeam(LaserBeam):
         super().__init__(**kwargs)
         self.function, self.angle = function, angle
 
-    def _section(self) -> tuple[float, float]:
-        """The function's integral over the plane z = 0, and its largest value there."""
-        if self._fixed_section:
-            return self._fixed_section
-        rings, spokes, reach = 4000, 128, 8 * self.waist
+    def _across(self, z: float, rings: int) -> tuple[np.ndarray, np.ndarray]:
+        """The function on rings and spokes, and the power in each ring."""
+        spokes, reach = 128, 8 * self.waist
         rho = (np.arange(rings)[:, None] + 0.5) * (reach / rings)
         turn = (np.arange(spokes) + 0.5) * (2 * math.pi / spokes)
         x, y = rho * np.cos(turn), rho * np.sin(turn)
         with np.errstate(all="ignore"):
-            values = call_user(np, self.function, self.tag, (x, y, 0 * x), 0.0, None)[0]
-        power = (values * rho).mean(axis=1) * (2 * math.pi * reach / rings)
+            values = call_user(np, self.function, self.tag, (x, y, z + 0 * x), 0.0, None)[0]
+        return values, (values * rho).mean(axis=1) * (2 * math.pi * reach / rings)
+
+    def _unmasked_plane(self) -> float:
+        """0, unless the function is dark there where a nearby plane, which carries more, is bright."""
+        places = self.waist * np.array([0, *np.outer([1, 2, 4, 8, 16], [-1, 1]).ravel()])
+        planes = [self._across(z, rings=128) for z in places]
+        powers = np.nan_to_num([power.sum() for _, power in planes], posinf=0)
+        (here, _), (best, _) = planes[0], planes[powers.argmax()]
+        masked = ((here == 0) & (best > 1e-2 * best.max())).any() and powers.max() > 1.05 * powers[0]
+        return float(places[powers.argmax()]) if masked else 0.0
+
+    def _section(self) -> tuple[float, float]:
+        """The function's integral over a plane across the beam, and its largest value there."""
+        if self._fixed_section:
+            return self._fixed_section
+        rings, reach = 4000, 8 * self.waist
+        values, power = self._across(self._unmasked_plane(), rings)
         if not (np.isfinite(values).all() and values.min() >= 0 and power.sum() > 0):
             got = f"values from {values.min():g} to {values.max():g}"
             raise InputError(f"the function of {self.tag!r} must be finite, not negative and not all 0; got {got}")

@@ -26,7 +26,7 @@ def everywhere() -> np.ndarray:
     return np.tile([-math.inf, math.inf], (3, 1))
 
 
-def _atom_tag(name: str, value: Any) -> str:
+def atom_tag(name: str, value: Any) -> str:
     if checks.text(name, value) in RESERVED_TAGS:
         raise InputError(f"{name} must not be one of {RESERVED_TAGS}, which a run gives itself; got {value!r}")
     return value
@@ -46,8 +46,8 @@ class Zone(EnvObject):
     type = "zone"
     target: Any = Choice(*IMPLEMENTED_TARGETS)
     action = Choice(*IMPLEMENTED_ACTIONS)
-    in_tag = Param(_atom_tag, optional=True)
-    out_tag = Param(_atom_tag, optional=True)
+    in_tag = Param(atom_tag, optional=True)
+    out_tag = Param(atom_tag, optional=True)
     inverted = Param(lambda name, value: checks.instance(name, value, bool, "True or False"))
 
     def __init__(

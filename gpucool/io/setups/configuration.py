@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...physics.scattering import SATURATION
-from ...simulation.collection import FIELD, FORCE, LASER, ZONE
+from ...simulation.collection import FIELD, FORCE, LASER, OPTIC, ZONE
 from ...simulation.configurator import Configuration
 from ...utils import checks, limits
 from ...utils.errors import warn
@@ -14,7 +14,7 @@ from . import environment
 from .atoms import read_atom, write_atom
 from .values import Section, Unsavable
 
-KEYS = ("saturation", "mF_gF", "dark_loss", "initial_level", "beam", "field", "force", "zone")
+KEYS = ("saturation", "mF_gF", "dark_loss", "initial_level", "beam", "optic", "field", "force", "zone")
 
 
 def _count_beams(top: Section, tables: list[Section]) -> None:
@@ -42,6 +42,12 @@ def read_configuration(top: Section, folder: Path) -> Configuration:
             )
             with table.at():
                 config.add_objects(obj)
+    for i, table in enumerate(top.children("optic", limits.OPTICS)):
+        optic = environment.read_optic(table, f"optic{i}")
+        with table.at():
+            for tag in optic.beams or ():
+                checks.choice("laser tag in beams", tag, config.objects[LASER])
+            config.add_objects(optic)
     with top.at("mF_gF"):
         config.add_magnetic_trap(top.value("mF_gF", "", 0.0))
     with top.at("initial_level"):
@@ -77,6 +83,7 @@ def write_configuration(config: Configuration, code: list[str] | None = None) ->
         data["initial_level"] = list(level) if isinstance(level, tuple) else level
     writers: dict[str, tuple[str, Callable[[Any], Any]]] = {
         "beam": (LASER, lambda beam: environment.write_beam(beam, config)),
+        "optic": (OPTIC, environment.write_optic),
         "field": (FIELD, environment.write_field),
         "force": (FORCE, environment.write_field),
         "zone": (ZONE, environment.write_zone),

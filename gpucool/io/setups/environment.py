@@ -1,4 +1,4 @@
-"""Beams, fields, forces and zones, to and from a setup's tables."""
+"""Beams, optics, fields, forces and zones, to and from a setup's tables."""
 
 import copy
 import functools
@@ -7,11 +7,13 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from ...environment import lasers
 from ...environment.fields.generic import BaseQuadrupoleField
 from ...environment.fields.interpolated import InterpolatedField
 from ...environment.fields.magnetic import InterpMag1D1D, InterpMagRZ, MagneticQuadrupole, MagpylibWrapper
-from ...environment.params import is_builtin, params_of
+from ...environment.params import is_builtin, params_of, scalar_or_waveform
 from ...environment.zones.base import IMPLEMENTED_TARGETS, Zone
 from ...environment.zones.generic import SuperZone, ZoneCollection
 from ...simulation.configurator import Configuration
@@ -99,6 +101,7 @@ def _reflected(beam: Any) -> Any:
     x, y, z = beam.polarization.vector
     if x and y:  # one of the frame's two axes is reversed
         back.polarization = lasers.Vector((x, -y, z))
+    back.start, back.end = (-x if isinstance(x, float) else x for x in (beam.end, beam.start))
     if "angle" in params_of(type(beam)):
         back.angle = -beam.angle
     return back
@@ -116,6 +119,33 @@ def _with_retro(table: Section, beam: Any) -> list[Any]:
     return [beam, back]
 
 
+def _read_end(table: Section, key: str) -> Any:
+    if not isinstance(table.data[key], dict):
+        return table.value(key, "m")
+    plane = table.child(key)
+    plane.allow([], ["position", "normal"])
+    with plane.at():
+        return lasers.Plane(plane.value("position", "m"), plane.data["normal"])
+
+
+def _write_end(end: Any) -> Any:
+    if isinstance(end, lasers.Plane):
+        return {"position": write_value(end.position, "m"), "normal": end.normal.tolist()}
+    return write_value(end, "m")
+
+
+def _read_excited(dipole: Section) -> dict[str, Any]:
+    table, found = dipole.child("excited"), {}
+    for line, given in table.data.items():
+        if isinstance(given, dict):
+            parts = table.child(line)
+            parts.allow(["tensor"], ["scalar"])
+            found[line] = [parts.value(key, "C m^2/V", 0.0) for key in ("scalar", "tensor")]
+        else:
+            found[line] = table.value(line, "C m^2/V")
+    return found
+
+
 def add_beam(table: Section, config: Configuration, tag: str) -> None:
     cls = kind_of(table, "beam", "gaussian")
     table.allow(["type", *params_of(cls), *_BEAM_KEYS])  # a misspelt key is named before a missing one
@@ -130,6 +160,9 @@ def add_beam(table: Section, config: Configuration, tag: str) -> None:
             "direction": [angles.value(x, "rad") for x in ("theta", "phi")],
             "direction_type": "thetaphi",
         }
+    given |= {key: _read_end(table, key) for key in ("start", "end") if key in table}
+    if "within" in table:
+        given["within"] = read_zone(table.child("within"), "within")
     if table.line and "wavelength" not in table:
         given["wavelength"] = table.line.wavelength
     # The constructor's defaults would be guesses here.
@@ -142,10 +175,12 @@ def add_beam(table: Section, config: Configuration, tag: str) -> None:
         if "intensity" in table and "power" in table:
             raise InputError("expected a power or an intensity; got both")
         if "intensity" in table:
-            beam.set_power_from_I(checks.number("intensity", table.value("intensity", "W/m^2"), "W/m^2", "nonnegative"))
+            beam.set_power_from_I(
+                scalar_or_waveform("intensity", table.value("intensity", "W/m^2"), "W/m^2", "nonnegative")
+            )
     apply_motion(table, beam)
     dipole = table.child("dipole")
-    dipole.allow(["transition", "polarizability"])
+    dipole.allow(["transition", "polarizability", "excited"])
     shares = _shares([x for _, x in couplings])
     for each in _with_retro(table, beam):
         with table.at():
@@ -158,11 +193,19 @@ def add_beam(table: Section, config: Configuration, tag: str) -> None:
         if "dipole" in table:
             with dipole.at():
                 alpha = dipole.value("polarizability", "C m^2/V")
-                config.add_dipole_trap(each.tag, transition=dipole.data.get("transition"), polarizability=alpha)
+                config.add_dipole_trap(
+                    each.tag,
+                    transition=dipole.data.get("transition"),
+                    polarizability=alpha,
+                    excited=_read_excited(dipole),
+                )
 
 
 def write_beam(beam: Any, config: Configuration) -> dict[str, Any]:
-    table = write_object(beam, ("direction", "polarization"))
+    table = write_object(beam, ("direction", "polarization", "start", "end", "within"))
+    table |= {key: _write_end(end) for key in ("start", "end") if (end := getattr(beam, key)) is not None}
+    if beam.within is not None:
+        table["within"] = write_zone(beam.within)
     table["direction"] = beam.direction.tolist()
     if beam.direction_type == "thetaphi":
         table["direction"] = dict(zip(("theta", "phi"), write_value(beam.direction, "rad"), strict=True))
@@ -182,7 +225,26 @@ def write_actions(beam: Any, config: Configuration) -> dict[str, Any]:
         table["dipole"] = (
             by_line if trap.transition else {"polarizability": write_value(trap.polarizability, "C m^2/V")}
         )
+        for line, parts in trap.excited.items():
+            both = dict(zip(("scalar", "tensor"), write_value(parts, "C m^2/V"), strict=True))
+            table["dipole"].setdefault("excited", {})[line] = both
     return table
+
+
+# Optics
+
+
+def read_optic(table: Section, tag: str) -> Any:
+    optic = read_object(table, kind_of(table, "optic"), MOTION, **({} if "tag" in table else {"tag": tag}))
+    apply_motion(table, optic)
+    return optic
+
+
+def write_optic(optic: Any) -> dict[str, Any]:
+    return {
+        key: np.asarray(x).tolist() if isinstance(x, tuple | np.ndarray) else x
+        for key, x in write_object(optic).items()
+    }
 
 
 # Fields and forces

@@ -66,6 +66,7 @@ def substeps_per_second(model: Model, layout: WaveLayout, states: np.ndarray, t:
     ]
     beat = np.max([0 * t, *beating], axis=0)
     fastest = beat + max(shifts.max(initial=0), _SPEEDS * at_the_limit)
+    fastest = fastest + max(line.largest_light_shift() for line in model.lines)
     turning = np.hypot(fastest, largest_moment(layout) * _fields_over_time(model, states, t))
     rate = np.maximum(np.hypot(light / _LIGHT, turning / _TURNING), jumps / _JUMPS)
     aliases = beat + (np.median(shifts) if len(states) else 0.0) > _ALIASING * Gamma

@@ -1,6 +1,7 @@
 """A configuration, frozen: the accelerations and the tests that a step is made of."""
 
 import copy
+import itertools
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
@@ -27,14 +28,16 @@ from ...physics.scattering import quantization_axis
 from ...physics.vectors import ZERO, Vector, add, dot, scale, times, total
 from ...utils import checks
 from ...utils.errors import InputError, warn
-from ..collection import FIELD, FORCE, LASER, ZONE
+from ..collection import FIELD, FORCE, LASER, OPTIC, ZONE
 from ..configurator import Configuration
 from ..couplings import Comb
 from ..tones import initial_populations
 from .light.illumination import Illumination
+from .light.light_shifts import LightShift
 from .light.lines import Line
 from .light.sublevel_light import SublevelLight
 from .light.sublevels import SublevelLine, Sublevels
+from .trap_checks import doubts_about_traps
 
 _AT_ONCE = 2048
 
@@ -65,8 +68,9 @@ class Model:
         config._require_atom()
         self.config = config = config.copy()
         self.mass: float = config.atom.mass
-        lasers = config.objects[LASER]
-        self.zones = list(config.objects[ZONE].values())
+        self.legs, self._doubts = config._traced()  # by laser, the beams that it is
+        self.optic_zones = [x._free_space() for x in config.objects[OPTIC].values() if x.action == "stop"]
+        self.zones = [*config.objects[ZONE].values(), *self.optic_zones]
         self.stop_zones = [zone for zone in self.zones if zone.action == "stop"]
         self.walls = [list(paths.walls(zone)) for zone in self.stop_zones]
         self.magnetic_moment = traps.magnetic_moment(config._mF_gF)
@@ -77,20 +81,25 @@ class Model:
         self.table_errors: dict[str, float] = {}
         self.fields = [self._tabulated(x) if tabulate else x for x in config.objects[FIELD].values()]
         self.forces = list(config.objects[FORCE].values())
-        for obj in (*lasers.values(), *self.fields, *self.forces, *self.zones):
+        for obj in (*itertools.chain(*self.legs.values()), *self.fields, *self.forces, *self.zones):
             obj._freeze()
         self.stop_maps = [x for x in self.fields if _is_stop_map(x)]
         self.counted_maps = [x for x in self.fields if x._counts_leavers and x not in self.stop_maps]
         self.plain_lines: list[Line] = []
         for tag in dict.fromkeys(config.atom._line(line) for _, line in config._couplings):
-            beams = [(lasers[laser], x) for (laser, line), x in config._couplings.items() if line == tag]
+            beams = [
+                (leg, x) for (laser, line), x in config._couplings.items() if line == tag for leg in self.legs[laser]
+            ]
             loss = config._dark_loss.get(tag, 0.0)
             self.plain_lines.append(Line(tag, config.atom.trans[tag], beams, self.mass, config.saturation, loss))
+            self.plain_lines[-1].light_shifts = self._light_shifts(tag)
         self.sublevels = self._sublevels(tabulate) if config.atom._multilevel() else None
         self.lines: list[Line] = [*self.plain_lines, *(self.sublevels.lines if self.sublevels else ())]
         self.has_dark_loss = bool(config._dark_loss)
         self.dipole_traps = [
-            (lasers[tag], trap.shift(lasers[tag], config.atom.trans)) for tag, trap in config._dipole_traps.items()
+            (leg, trap.shift(leg, config.atom.trans))
+            for tag, trap in config._dipole_traps.items()
+            for leg in self.legs[tag]
         ]
         self.trapping_fields = [
             x._smoothed() if isinstance(x, InterpolatedField) else x for x in self.fields if self.is_pulled
@@ -99,13 +108,22 @@ class Model:
         own_tags = [NON_FINITE] + [LEFT_MAP] * bool(self.stop_maps + self.counted_maps) + [DARK] * self.has_dark_loss
         self.tags = list(dict.fromkeys(zone_tags + own_tags))
 
+    def _light_shifts(self, line: str) -> list[LightShift]:
+        shifts = []
+        for tag, trap in self.config._dipole_traps.items():
+            for leg in self.legs[tag] if line in trap.excited else ():
+                scalar, tensor = map(traps.shift_from_polarizability, trap.excited[line])
+                shifts.append(LightShift(leg, (scalar - trap.shift(leg, self.config.atom.trans)) / HBAR, tensor / HBAR))
+        return shifts
+
     def _sublevels(self, tabulate: bool) -> Sublevels:
         config, atom = self.config, self.config.atom
         config._check_sublevels()
         lines = []
         for tag in dict.fromkeys(atom._line(tone.transition) for tone in config._tones.values()):
-            tones = [(config.objects[LASER][x.laser], x) for x in config._tones.values() if x.transition == tag]
+            tones = [(leg, x) for x in config._tones.values() if x.transition == tag for leg in self.legs[x.laser]]
             lines.append(SublevelLine(tag, atom, tones, config._dark_loss.get(tag, 0.0)))
+            lines[-1].light_shifts = self._light_shifts(tag)
         return Sublevels(atom, lines, initial_populations(atom, config.initial_level), self.is_pulled, tabulate)
 
     def as_trap(self) -> "Model":
@@ -139,12 +157,8 @@ class Model:
         used = {laser for laser, *_ in config._all_couplings()} | set(config._dipole_traps)
         if idle := [tag for tag in config.objects[LASER] if tag not in used]:
             warn(f"laser {', '.join(map(repr, idle))} has no coupling, so it does nothing; use add_atomlight_coupling")
-        for tag, trap in config._dipole_traps.items():
-            beam = config.objects[LASER][tag]
-            if beam.aperture or beam.dark_spot or getattr(beam, "order", 1) is None:
-                warn(f"dipole trap {tag!r} has a sharp edge, which exerts no force; use a soft profile")
-            if (rate := trap.scattering_rate(beam, config.atom.trans)) > 1000:
-                warn(f"dipole trap {tag!r} is near resonance: it would scatter {rate:.2g} photons/s, which is left out")
+        for doubt in (*self._doubts, *doubts_about_traps(config, self.lines)):
+            warn(doubt)
 
     def beams(self) -> list[LaserBeam]:
         """Those that act on the atom."""
@@ -268,7 +282,10 @@ class Model:
         photons = times(times(light.half_gamma, bright), rate)
         loss = number(xp, light.line.dark_loss, (id(light.line), "loss")) if self.has_dark_loss else 0.0
         return Scattering(
-            acceleration=scale(times(light.half_gamma * light.recoil, bright), (push_x, push_y, push_z)),
+            acceleration=add(
+                scale(times(light.half_gamma * light.recoil, bright), (push_x, push_y, push_z)),
+                light.pull_while_excited(photons),
+            ),
             photons=photons,
             dark_loss=times(loss, photons),
             covariance=scale(times(light.half_gamma * light.recoil**2, bright), spread or recoil.NO_COVARIANCE),
@@ -284,6 +301,7 @@ class Model:
         photons = [x.Gamma * light.excited_share(*own) for x, *own in zip(step.light, lines, N.excited, strict=True)]
         losses = [number(xp, x.dark_loss, (id(x), "loss")) if self.has_dark_loss else 0.0 for x in lines]
         pull = self.pull_on(xp, light.moment(lines, N), light.r, light.t) if self.is_pulled else ZERO
+        pull = add(pull, *map(light.trap_pull, lines, N.excited))
         return Scattering(
             add(push or step.acceleration(N), pull), total(photons), dot(losses, photons), recoil.NO_COVARIANCE
         )

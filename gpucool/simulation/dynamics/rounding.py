@@ -33,7 +33,7 @@ def _features(model: Model, states: np.ndarray) -> Iterator[tuple[float, float, 
     for beam in model.beams():
         centre = max(map(largest, beam.waist_position))
         yield max(centre, reach), beam._finest(), f"beam {beam.tag!r} is narrow for its distance from the origin"
-    for zone in (x for whole in model.stop_zones for x in simple_zones(whole)):
+    for zone in (x for whole in model.stop_zones if whole not in model.optic_zones for x in simple_zones(whole)):
         for low, high in zone._extent():
             if np.isfinite(high - low) and high > low:
                 shift = np.abs(zone._pose.shift).max() if zone._pose else 0.0

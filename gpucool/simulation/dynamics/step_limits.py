@@ -167,6 +167,11 @@ def _line_limits(
         sweep = np.abs((slope * v[lit]).sum(axis=1)) + np.linalg.norm(slope, axis=1) * gained
         rate = line.lande_factor * MU_B / HBAR * np.nan_to_num(sweep / width).max()
         yield _limit(2 * phase, rate, f"the Zeeman shift sweeps through {name}")
+    if line.light_shifts:
+        depth = sum(abs(shift) * beam._brightest() for beam, shift in model.dipole_traps)
+        speed = math.hypot(np.median(np.linalg.norm(v, axis=1)), math.sqrt(2 * depth / model.mass))
+        rate = line.largest_light_shift() * speed / min(x.beam._finest() for x in line.light_shifts) / width.min()
+        yield _limit(2 * phase, rate, f"a dipole trap's shift sweeps through {name}")
     for _, detuning in line.couplings:
         if isinstance(wave := detuning.offset if isinstance(detuning, Comb) else detuning, Modulation):
             rate = 2 * math.pi * wave.frequency * largest(wave.amplitude) / width.max()

@@ -51,7 +51,7 @@ def get_force_vec(pos_speed_vector: Any, config: Configuration, return_list: boo
 
 
 def _rates_by_beam(model: Model, states: Any) -> list[dict[str, Any]]:
-    """In the order of `get_atomlight_couples`."""
+    """In the order of `get_atomlight_couples`, each followed by the beams that optics make of it."""
     found: dict[tuple[str, str], list[Array]] = {}
     for line in model.lines:
 
@@ -65,12 +65,10 @@ def _rates_by_beam(model: Model, states: Any) -> list[dict[str, Any]]:
         columns = model.over_states(rates, states)
         for i, beam in enumerate(line.beams_as_visited):
             found.setdefault((beam.tag, line.tag), []).append(columns[..., i][()])
-    config = model.config
     return [
-        {"rate": found[laser, name].pop(0), "k": line.k, "unit_vector": beam.unit_vector}
-        for (laser, name, *_), (line, beam, _) in zip(
-            config._all_couplings(), config.get_atomlight_couples(), strict=True
-        )
+        {"rate": found[beam.tag, name].pop(0), "k": model.config.atom.trans[name].k, "unit_vector": beam.unit_vector}
+        for laser, name, *_ in model.config._all_couplings()
+        for beam in model.legs[laser]
     ]
 
 

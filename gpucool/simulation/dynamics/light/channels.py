@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....environment.lasers.base import LaserBeam
-from ....environment.waveforms import Modulation, Ramp, Waveform, largest, value_at
+from ....environment.waveforms import largest, value_at
 from ....physics.hyperfine import Term, term
 from ....utils import limits
 from ....utils.errors import InputError
@@ -97,19 +97,6 @@ class Channel(NamedTuple):
     @property
     def line(self) -> Line:
         return self.drives[0].line
-
-
-def probe_times(waveforms: Sequence[Waveform]) -> np.ndarray:
-    """Enough times to see all that these do."""
-    keyframes, periods = [np.zeros(1)], [np.zeros(1)]
-    for waveform in (x for whole in waveforms for x in getattr(whole, "terms", [whole])):
-        ramps = waveform._ramps() if isinstance(waveform, Modulation) else [waveform] * isinstance(waveform, Ramp)
-        keyframes += [ramp.times for ramp in ramps]
-        periods += [np.arange(1, 37) / 37 / waveform.frequency] if isinstance(waveform, Modulation) else []
-    known = np.unique(np.concatenate(keyframes))
-    known = np.concatenate([known[:1] - 1e-9, known])
-    between = np.interp(np.linspace(0, len(known) - 1, min(16 * len(known), 2000)), np.arange(len(known)), known)
-    return np.sort(np.add.outer(np.union1d(known[:2000], between), np.concatenate(periods)[:200]).ravel())
 
 
 def _drives(line: Line) -> Iterator[list[Drive]]:

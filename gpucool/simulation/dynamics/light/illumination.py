@@ -9,11 +9,12 @@ from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import fold, number, opaque, where_rare
 
 from ....environment.lasers.base import LaserBeam
-from ....environment.params import bind_scalar
+from ....environment.params import bind_direction, bind_scalar
 from ....physics import hermitian, recoil, scattering
-from ....physics.vectors import Vector, add, dot, scale, times, total
+from ....physics.vectors import ZERO, Vector, add, dot, scale, times, total
 from ...couplings import Comb, Detuning
-from .lines import BeamTable, Line
+from .light_shifts import ShiftedLine
+from .lines import BeamTable, Line, own_axis
 
 Visit = Callable[[Vector, Array, list[Array]], list[Array]]  # (direction, value, carry) -> carry
 
@@ -32,6 +33,9 @@ class Illumination:
         profiles: dict[Hashable, Array],
         model: scattering.Saturation | None = None,
     ) -> None:
+        if line.aligning_beams:
+            axis = scattering.with_own_axis(xp, axis, bind_direction(xp, own_axis(line.aligning_beams)))
+        self._shifted = ShiftedLine(xp, line.light_shifts, line.mass, r, t, axis.b)
         model = model or line.saturation
         self._model = model = model.without_field if model.without_field and axis.null is True else model
         self._profiles = profiles
@@ -46,7 +50,7 @@ class Illumination:
         self.recoil = number(xp, line.recoil, (id(line), "recoil"))
         self._unrolled = []
         for i, (beam, detuning, key) in enumerate(line.unrolled):
-            p = beam._bind(xp, t)
+            p = beam._wave(xp, beam._bind(xp, t), r)
             if key not in profiles:
                 profiles[key] = beam._profile(xp, p, r, t)
             self._unrolled.append(
@@ -67,7 +71,7 @@ class Illumination:
         elif model.own_axis or self.line.foreign:
             w = scattering.weights_on_own_axis(xp, w, self._axis.null, p.helicity)
         a = times(beam._strength(p) * self._per_intensity, profile)
-        doppler = self._per_speed * dot(p.direction, self._v)
+        doppler = total([self._per_speed * dot(p.direction, self._v), times(self._per_frequency, self._shifted.scalar)])
         if isinstance(detuning, Comb):
             return self._comb_drive(detuning, a, w, doppler, key)
         steady = detuning if key is None else bind_scalar(xp, detuning, self._t, key)
@@ -76,7 +80,8 @@ class Illumination:
     def _one_line(self, a: Array, w: Vector, detuning: Array) -> list[Array]:
         if self.line.foreign:
             return self._foreign_drive(a, w, detuning)
-        return self._model.drive(self.xp, a, w, scattering.denominators(detuning, self._zeeman))
+        tensor = times(self._per_frequency, self._shifted.tensor)
+        return self._model.drive(self.xp, a, w, scattering.denominators(detuning, self._zeeman, tensor))
 
     def _comb_drive(self, comb: Comb, a: Array, w: Vector, doppler: Array, key: Hashable) -> Vector:
         xp, shares = self.xp, comb.weights / comb.weights.sum()
@@ -158,6 +163,16 @@ class Illumination:
     def exchange(self) -> Vector:
         """The covariance from stimulated emission into other beams, in recoils squared times Gamma / 2."""
         return self._anywhere(Illumination._exchange) if self.line.exchanges else recoil.NO_COVARIANCE
+
+    def pull_while_excited(self, photons: Array) -> Vector:
+        """What dipole traps add over so many photons' lifetimes, as their pull on the excited level differs."""
+        if not self.line.light_shifts:
+            return ZERO
+        time, alignment = times(photons, 0.5 / self.half_gamma), 0.0
+        if self.line.aligning_beams:
+            pi, *sigma = self._seen_with(self._v, self._axis, scattering.SATURATION["rate-equation"])._total
+            alignment = (total(sigma) - 2 * pi) / (total([pi, *sigma]) + 1e-30)
+        return self._shifted.pull(time, times(time, alignment))
 
     def saturation_by_others(self) -> Array:
         """The sum of all beams' s, less the largest."""

@@ -15,7 +15,7 @@ from gpucool_backends.stacks import Items, Stack, entries
 
 from ....physics import recoil
 from ....physics.philox import Purpose
-from ....physics.vectors import Vector, add, scale, times, total
+from ....physics.vectors import ZERO, Vector, add, scale, times, total
 from ..model import Model
 from .inner_state import drawn
 from .sublevel_light import LineLight
@@ -69,6 +69,17 @@ class _LineJumps:
 
         return _Ways(*self.stacks.each(slots, way))
 
+    def trap_kick(self, level: Array, time: Array) -> Vector:
+        """What dipole traps add while the atom stays in a level, if that is one of this line's excited ones."""
+        line, light = self.jumps.line, self.light.light
+        if not line.light_shifts:
+            return ZERO
+        time = light.xp.where((level >= float(line.first)) & (level < float(line.first + line.excited.size)), time, 0.0)
+        alignment = (
+            light.columns.pick(level + float(light.levels.table.first_alignment)) if line.aligning_beams else 0.0
+        )
+        return light.shifted(line).pull(time, times(time, alignment))
+
     def recoil(self, ways: _Ways, slot: Array, excited: Array, lot: Array, emitted: Vector) -> tuple[Vector, Array]:
         """The change of velocity in a jump by this slot, and 1 or 0 for whether it was a spontaneous one."""
         xp, beams = self.light.xp, self.light.beams
@@ -97,7 +108,8 @@ def jump_through_step(
         ways = [line.ways(level, excited, v) for line in lines]
         rates = [x for way, line in zip(ways, counted, strict=True) for x in entries(way.rate, line.slots.count)]
         expected = total(rates) * now.dt
-        elapsed = xp.where(expected > 0, elapsed - xp.log(wait) / expected, 1.0)
+        earlier, elapsed = elapsed, xp.where(expected > 0, elapsed - xp.log(wait) / expected, 1.0)
+        kick = add(kick, *[x.trap_kick(level, (xp.minimum(elapsed, 1.0) - earlier) * now.dt) for x in lines])
         chosen, emitted, first = drawn(xp, rates, lot), recoil.isotropic(xp, polar, azimuth), 0
         for way, line, dose in zip(ways, lines, doses, strict=True):
             slot, slots = chosen - float(first), line.jumps.slots.count

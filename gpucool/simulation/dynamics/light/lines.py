@@ -17,6 +17,7 @@ from ....physics import scattering
 from ....physics.constants import HBAR
 from ....utils.errors import InputError
 from ...couplings import Comb, Detuning
+from .light_shifts import LightShift
 
 _MOST_UNROLLED = 16
 
@@ -36,7 +37,13 @@ class BeamTable:
     def key(beam: LaserBeam, detuning: Detuning) -> Hashable:
         """Equal for beams that can share a table; None for one that cannot be in any."""
         steady = isinstance(detuning, float) and not any(beam._waveforms())
-        if not steady or not is_builtin(type(beam)) or beam._is_foreign() or hasattr(beam, "function"):
+        if (
+            not steady
+            or beam._is_cut()
+            or not is_builtin(type(beam))
+            or beam._is_foreign()
+            or hasattr(beam, "function")
+        ):
             return None
         return type(beam), *[(k, x) for k, x in beam._values().items() if x is None or isinstance(x, int)]
 
@@ -53,6 +60,8 @@ class BeamTable:
 class Line:
     """A transition with the beams that drive it."""
 
+    light_shifts: Sequence[LightShift] = ()  # by dipole traps
+
     def __init__(
         self,
         tag: str,
@@ -63,7 +72,7 @@ class Line:
         dark_loss: float,
     ) -> None:
         self.tag, self.transition, self.couplings, self.dark_loss = tag, transition, couplings, dark_loss
-        self.saturation = scattering.SATURATION[saturation]
+        self.mass, self.saturation = mass, scattering.SATURATION[saturation]
         self.recoil = HBAR * transition.k / mass
         self.dose = -math.log(max(1 - dark_loss, 1e-30))  # what a photon adds to the exposure
         self.lande_factor = abs(transition._lande_factor)
@@ -82,6 +91,15 @@ class Line:
         self.beams_as_visited = [beam for group in groups.values() for beam, _ in group]
         self.unrolled = [(beam, detuning, beam._profile_key()) for beam, detuning in groups.pop(None)]
         self.tables = [BeamTable(group) for group in groups.values()]
+
+    @property
+    def aligning_beams(self) -> list[LaserBeam]:
+        """The traps with a tensor shift. Where B = 0, they set the axis."""
+        return [shift.beam for shift in self.light_shifts if shift.tensor]
+
+    def largest_light_shift(self) -> float:
+        """rad/s"""
+        return sum((abs(x.scalar) + 2 * abs(x.tensor)) * x.beam._brightest() for x in self.light_shifts)
 
     def _peak_saturations(self) -> list[float]:
         return [beam._brightest() / self.transition.Isat for beam, _ in self.couplings]
@@ -133,3 +151,15 @@ _ONE_LINE = {"detunings": np.zeros(1), "weights": np.ones(1), "scale": 1.0}
 
 def _some(values: np.ndarray) -> np.ndarray:
     return values[:: len(values) // 200 + 1]
+
+
+def own_axis(beams: Sequence[LaserBeam]) -> np.ndarray:
+    """Where B = 0: the axis about which the brightest beam is most nearly pure pi or sigma light."""
+    if not beams:
+        return np.array(scattering.NO_FIELD.b)
+    brightest = max(beam._brightest() for beam in beams)
+    beam = next(x for x in beams if x._brightest() >= (1 - 1e-9) * brightest)
+    major, _ = beam.polarization._ellipse()
+    if abs(beam.polarization.vector[2]) > 0.5**0.5:
+        return beam.unit_vector
+    return major / np.linalg.norm(major) @ beam._frame[:2]

@@ -5,7 +5,6 @@ Profiles, ramps and the magnetic field are those of the step's middle. The phase
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 from gpucool_backends import autodiff
 from gpucool_backends.base import Array, Namespace
@@ -15,9 +14,10 @@ from gpucool_backends.stacks import Items, Stacks, Sum
 from ....physics import rotations
 from ....physics.amplitudes import Amplitudes, Complex, entry, multiplied, stacked
 from ....physics.scattering import Axis
-from ....physics.vectors import Vector, add, dot, scale, subtract, times, total
+from ....physics.vectors import ZERO, Vector, add, dot, scale, subtract, times, total
 from ....physics.wave_step import Propagators, Wave, Zeeman, applied
 from .channels import Drive
+from .light_shifts import intensity_and_pull
 from .wave_layout import WaveLayout
 
 _ROOT = math.sqrt(0.5)
@@ -35,7 +35,7 @@ class OpticalField:
     def __init__(self, stacks: Stacks, layout: WaveLayout, r: Vector, t: Array, dt: Array, bright: Array) -> None:
         self.stacks, self.layout = stacks, layout
         self._xp = xp = stacks.xp
-        self._bound = {beam: beam._bind(xp, t) for beam, _ in layout.waves}
+        self._bound = {beam: beam._wave(xp, beam._bind(xp, t), r) for beam, _ in layout.waves}
         duals, variable = autodiff.variables(xp, r)
         roots: dict[Hashable, Array] = {}
         per_k = number(xp, 1 / layout.k, (layout, "1/k"))
@@ -88,6 +88,26 @@ class OpticalField:
         return stacked(self.stacks, fields)
 
 
+def _mean(stacks: Stacks, entries: Items, values: Amplitudes, levels: Items, state: Amplitudes) -> Array:
+    """Of a Hermitian operator."""
+    turned = applied(stacks, entries, values, state[:2])
+    return stacks.each(levels, lambda level: Sum(dot(entry(state[:2], level.own), entry(turned, level.own))))
+
+
+def trap_terms(
+    stacks: Stacks, layout: WaveLayout, r: Vector, t: Array, dt: Array, wave: Wave
+) -> tuple[list[tuple[Items, Amplitudes]], Vector]:
+    """How dipole traps shift and mix the excited levels in a substep, and the mean acceleration that goes with it."""
+    mixing, pulls = [], [ZERO]
+    for line, beam, entries in layout.traps:
+        intensity, pull = intensity_and_pull(stacks.xp, beam, r, t, line.mass)
+        own = stacks.each(entries, lambda x: [x.real, x.imaginary])
+        factor = 0.0, -dt * broadcast(stacks.xp, intensity, stacks.like)
+        mixing.append((entries, stacks.each(entries, lambda x, f=factor: multiplied(f, (x.real, x.imaginary)))))  # type: ignore[misc]
+        pulls.append(scale(_mean(stacks, entries, own, layout.couplings.excited, wave.excited), pull))
+    return mixing, add(*pulls)
+
+
 class MagneticTerm:
     """For substeps of `dt`."""
 
@@ -99,7 +119,8 @@ class MagneticTerm:
         angles = [(number(xp, x, (layout, "Larmor", i)) * dt) * size for i, x in enumerate(layout.larmor)]
         turn = layout.manifolds.matrix(stacks, [rotations.about(xp, b, angle) for angle in angles])
         ground, excited = (self._values(x, (0.0, -dt * size)) for x in (layout.ground_zeeman, layout.excited_zeeman))
-        self.zeeman = Zeeman(layout.ground_zeeman, ground, layout.excited_zeeman, excited, layout.manifolds, turn)
+        self.zeeman = Zeeman(layout.ground_zeeman, ground, layout.manifolds, turn)
+        self.mixing = [(layout.excited_zeeman, excited)] if layout.excited_zeeman else []
 
     def _values(self, entries: Items | None, factor: Complex) -> Amplitudes:
         if entries is None:
@@ -110,14 +131,11 @@ class MagneticTerm:
         """The mean of dE / d|B|, in rad/s per tesla."""
 
         def mean(entries: Items | None, levels: Items, state: Amplitudes) -> Array:
-            if entries is None:
-                return 0.0
-            turned = applied(self.stacks, entries, self._values(entries, (1.0, 0.0)), state[:2])
-
-            def overlap(level: Any) -> Sum:
-                return Sum(dot(entry(state[:2], level.own), entry(turned, level.own)))
-
-            return self.stacks.each(levels, overlap)
+            return (
+                0.0
+                if entries is None
+                else _mean(self.stacks, entries, self._values(entries, (1.0, 0.0)), levels, state)
+            )
 
         layout, couplings = self.layout, self.layout.couplings
         ground = mean(layout.ground_zeeman, couplings.ground, wave.ground)

@@ -43,6 +43,7 @@ class SinglePhotons(Treatment):
         for light in self.model.light(xp, now.r, now.v, now.time(0), self.lines):
             chance, hit, absorbed = _absorb(now, light, lot, chance)
             kicks.append(scale(light.recoil, add(absorbed, scale(hit, emitted))))
+            kicks.append(light.pull_while_excited(hit))
             exchanged.append(scale(times(light.half_gamma * light.recoil**2 * now.dt, now.bright), light.exchange()))
             hits.append(hit)
             exposures.append(hit * number(xp, light.line.dose, (id(light.line), "exposure")))

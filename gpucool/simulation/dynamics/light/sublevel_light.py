@@ -18,8 +18,9 @@ from ....environment.params import bind_direction, bind_scalar
 from ....physics import scattering
 from ....physics.rate_equations import ImplicitStep, Levels, Pumping
 from ....physics.recoil import TRIANGLE
-from ....physics.vectors import Vector, add, dot, scale, times, total
+from ....physics.vectors import ZERO, Vector, add, dot, scale, times, total
 from ...couplings import Comb
+from .light_shifts import ShiftedLine
 from .sublevels import SublevelLine, Sublevels
 
 _WIDTH_SQUARED = scattering.HALF_WIDTH**2
@@ -54,7 +55,7 @@ class LineLight:
         beams: dict[str, _Beam] = {}
         for i, (beam, tone) in enumerate(line.tones):
             if beam.tag not in beams:
-                p = beam._bind(xp, t)
+                p = beam._wave(xp, beam._bind(xp, t), light.r)
                 if (shape := beam._profile_key()) not in light.profiles:
                     light.profiles[shape] = beam._profile(xp, p, light.r, t)
                 peak = beam._strength(p) * per_intensity * self.Gamma / 2
@@ -82,6 +83,9 @@ class LineLight:
         """Its strength, and how far each reference line lies above it."""
         columns = self.light.columns
         shift = times(times(self._per_frequency, self.light.size), columns[pair.upper] - columns[pair.g])
+        shifted = self.light.shifted(self.line)
+        alignment = columns[pair.alignment] if self.line.aligning_beams else 0.0
+        shift = total([shift, times(self._per_frequency, shifted.of(alignment))])
         offsets = [getattr(pair, f"offset{i}") for i in range(len(self.line.references))]
         element = columns[pair.element]
         return element * element, [offset - shift for offset in offsets]
@@ -159,13 +163,23 @@ class SublevelLight:
     def __init__(self, xp: Namespace, levels: Sublevels, B: Vector, r: Vector, t: Array, bright: Array = 1.0) -> None:
         self.xp, self.levels, self.r, self.t, self.bright = xp, levels, r, t, bright
         self.stacks = Stacks.of(xp, r[0])
-        axis, own = scattering.quantization_axis(xp, B), bind_direction(xp, levels.own_axis)
-        if isinstance(axis.null, bool):
-            self.b = own if axis.null else axis.b
-        else:
-            self.b = [xp.where(axis.null, x + xp.zeros_like(axis.size), y) for x, y in zip(own, axis.b, strict=True)]
+        own = bind_direction(xp, levels.own_axis)
+        self.b, *_ = axis = scattering.with_own_axis(xp, scattering.quantization_axis(xp, B), own)
+        self._shifted = {x: ShiftedLine(xp, x.light_shifts, x.mass, r, t, axis.b) for x in levels.lines}
         self.size, self.columns = axis.size, levels.table.at(xp, self.stacks, axis.size)
         self.profiles: dict[Hashable, Array] = {}  # shared by beams of one shape
+
+    def shifted(self, line: SublevelLine) -> ShiftedLine:
+        return self._shifted[line]
+
+    def trap_pull(self, line: SublevelLine, populations: Stack) -> Vector:
+        """What dipole traps add to the acceleration, as their pull on these excited levels differs."""
+        if not line.light_shifts:
+            return ZERO
+        aligned = line.aligning_beams and self.stacks.each(
+            line.branch.excited, lambda e: Sum(times(populations[e.own], self.columns[e.alignment]))
+        )
+        return self.shifted(line).pull(self.excited_share(line, populations), aligned if line.aligning_beams else 0.0)
 
     def step(self, lines: Sequence[SublevelLine], v: Vector, per_step: Array, noise: bool = False) -> ImplicitStep:
         light = [LineLight(self, line).pumping(v, noise) for line in lines]

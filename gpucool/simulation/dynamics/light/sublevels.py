@@ -13,14 +13,13 @@ from gpucool_backends.stacks import Items, Places
 from ....atoms.generic import Atom, check_level_count
 from ....environment.lasers.base import LaserBeam
 from ....environment.waveforms import largest
-from ....physics import scattering
 from ....physics.constants import HBAR, MU_B
 from ....physics.level_table import EXACT, FOR_KERNELS, LevelTable, level_table, pairs_of
 from ....physics.rate_equations import Branch
 from ....utils import limits
 from ...couplings import spanned
 from ...tones import HyperfineLine, Tone
-from .lines import Line
+from .lines import Line, own_axis
 
 
 class SublevelLine(Line):
@@ -46,9 +45,10 @@ class SublevelLine(Line):
         F, upper = line
         return self.excited.energy_of(upper) - self.ground.energy_of(F)
 
-    def place(self, first: int, first_pair: int, first_slope: int, columns: int) -> None:
+    def place(self, first: int, first_pair: int, table: LevelTable) -> None:
         """Among the levels, and in the columns of their table."""
         ground, excited, e, g = self.ground, self.excited, self.e, self.g
+        columns, aligned = table.columns, table.first_alignment
         self.first, numbers = first, first + np.arange(excited.size)
         unit, *_ = self.transition._scales()
         own = excited.energies[e] - ground.energies[g]
@@ -56,7 +56,13 @@ class SublevelLine(Line):
             e,
             g,
             ground.size,
-            Items(excited.size, number=numbers, slope=Places(first_slope + numbers, columns)),
+            Items(
+                excited.size,
+                number=numbers,
+                slope=Places(table.first_slope + numbers, columns),
+                alignment=Places(aligned + numbers, columns),
+            ),
+            alignment=Places(aligned + first + e, columns),
             upper=Places(first + e, columns),
             element=Places(first_pair + np.arange(len(e)), columns),
             q=Places((excited.m[e] - ground.m[g]) % 3, 3),  # in the order of scattering.weights
@@ -86,13 +92,17 @@ class Sublevels:
         *firsts, self.count = itertools.accumulate(x.size for x in terms)
         check_level_count(f"the transitions {[line.tag for line in lines]}", self.ground.size, self.count)
         narrowest = min(line.transition.Gamma for line in lines) if lines else 1e7
-        self.table: LevelTable = level_table(terms, narrowest, gradient, FOR_KERNELS if tabulate else EXACT)
+        aligning, accuracy = (
+            [beam for line in lines for beam in line.aligning_beams],
+            FOR_KERNELS if tabulate else EXACT,
+        )
+        self.table: LevelTable = level_table(terms, narrowest, gradient, accuracy, bool(aligning))
         for line, first, first_pair in zip(lines, firsts, self.table.first_pairs, strict=True):
-            line.place(first, first_pair, self.table.first_slope, self.table.columns)
+            line.place(first, first_pair, self.table)
         # Light joins only neighbours in mF, so in this order the ground's equations are banded.
         self.order: list[int] = np.argsort(self.ground.m, kind="stable").tolist()
         self.largest_moment = float(HBAR * np.abs(np.linalg.eigvalsh(self.ground.zeeman)).max())
-        self.own_axis = _own_axis([beam for line in lines for beam, _ in line.tones])
+        self.own_axis = own_axis(aligning or [beam for line in lines for beam, _ in line.tones])
         self.pairs = sum(len(line.e) for line in lines)
 
     def unlit_totals(self) -> list[float]:
@@ -104,15 +114,3 @@ class Sublevels:
                 given = line.frequency(tone.line) + spanned(tone.detuning)
                 lit |= {tone.line[0], *line.ground.F[line.g[np.abs(given[:, None] - own).argmin(axis=1)]].tolist()}
         return [F for F in self.ground.totals if F not in lit]
-
-
-def _own_axis(beams: Sequence[LaserBeam]) -> np.ndarray:
-    """Where B = 0: the axis about which the brightest beam is most nearly pure pi or sigma light."""
-    if not beams:
-        return np.array(scattering.NO_FIELD.b)
-    brightest = max(beam._brightest() for beam in beams)
-    beam = next(x for x in beams if x._brightest() >= (1 - 1e-9) * brightest)
-    major, _ = beam.polarization._ellipse()
-    if abs(beam.polarization.vector[2]) > 0.5**0.5:
-        return beam.unit_vector
-    return major / np.linalg.norm(major) @ beam._frame[:2]

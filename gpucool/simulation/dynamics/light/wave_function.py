@@ -15,12 +15,12 @@ from ....physics import recoil, rotations, wave_jumps
 from ....physics.amplitudes import Amplitudes, entry, size_squared, stacked
 from ....physics.philox import Purpose
 from ....physics.scattering import quantization_axis
-from ....physics.vectors import ZERO, Vector, add, dot, scale, total
+from ....physics.vectors import ZERO, Vector, add, scale, total
 from ....physics.wave_step import Evolved, Wave, evolve
 from ..model import Model
 from ..state import PHOTONS, Rows, pick
 from .inner_state import InnerState, drawn, one_of
-from .optical_field import MagneticTerm, OpticalField
+from .optical_field import MagneticTerm, OpticalField, trap_terms
 from .treatment import EXPOSURE, Draw, Effect, Moment, Rates
 from .wave_layout import WaveLayout
 
@@ -91,7 +91,10 @@ class WaveFunction(InnerState):
         for i, (name, (beam, line)) in enumerate(zip(self._phases, layout.waves, strict=True)):
             p = beam._bind(xp, t)
             own = 2 * draw(Purpose.PHASE, layout.phase_sources[i])[0] if p.phase is None else p.phase / math.pi
-            rows[name] = (number(xp, line.transition.k / math.pi, (id(line), "k")) * dot(p.direction, r) + own) % 2
+            own = own + number(xp, beam._phase_lead / math.pi, (id(beam), "lead"))
+            rows[name] = (
+                number(xp, line.transition.k / math.pi, (id(line), "k")) * beam._travelled(xp, p, r) + own
+            ) % 2
         for i, (name, beat) in enumerate(zip(self._beats, layout.beats, strict=True)):
             rows[name] = 2 * draw(Purpose.PHASE, i)[1] if beat.drive.tooth else 0.0
         return rows
@@ -158,6 +161,8 @@ class WaveFunction(InnerState):
             if field and model.is_pulled and model.sublevels
             else ZERO
         )
+        mixing, trap_pull = trap_terms(stacks, layout, middle, t, dt, self._wave(stacks, first))
+        mixing, pull = mixing + (field.mixing if field else []), add(pull, trap_pull)
         falling = scale(dt, add(pull, model.conservative(xp, now.r, now.time(0))))
         (limit, lasting), photon = self._packet(xp, light, dt), number(xp, layout.recoil, (layout, "recoil"))
 
@@ -166,7 +171,7 @@ class WaveFunction(InnerState):
             v = add(now.v, tally.gained, scale(turn + 0.5, falling))
             there = add(tally.moved, scale(dt / 2, v))
             fields = light.at(add(phases, light.half_turns(there)), add(beats, scale(turn + 0.5, light.beats)))
-            found = evolve(stacks, layout.couplings, light.blocks, field and field.zeeman, fields, wave)
+            found = evolve(stacks, layout.couplings, light.blocks, field and field.zeeman, mixing, fields, wave)
             wait = tally.wait - found.decayed / (1 - found.decayed / 2)
             jumps = (wait < 0) & (found.decayed > _UNLIT)
             no_jump = [0.0] * 6 + _listed(found.wave.ground, layout.ground.size)

@@ -14,6 +14,7 @@ from gpucool_backends.stacks import Items, Places
 
 from ....environment.lasers.base import LaserBeam
 from ....environment.lasers.beams import PlaneWaveLaserBeam
+from ....environment.waveforms import probe_times
 from ....physics.hyperfine import Term
 from ....physics.rotations import Manifolds
 from ....physics.wave_jumps import Decays
@@ -21,7 +22,8 @@ from ....physics.wave_step import Couplings
 from ....utils import limits
 from ....utils.errors import InputError
 from ..model import Model
-from .channels import Channel, Drive, channels_of, probe_times, terms_of
+from .channels import Channel, Drive, channels_of, terms_of
+from .light_shifts import LightShift
 from .lines import Line
 
 _MIXED_BELOW = 30e-4  # T
@@ -111,6 +113,7 @@ class WaveLayout:
         self.ground_zeeman = _zeeman_entries([(ground, {g: g for g in range(ground.size)}, False)], ground.size)
         uppers = [(terms_of(x.line)[1], own, True) for x, own in zip(self.channels, self._places, strict=True)]
         self.excited_zeeman = _zeeman_entries(uppers, self.excited)
+        self.traps = [(line, x.beam, self._trap_entries(line, x)) for line in model.lines for x in line.light_shifts]
         # Each F's Larmor frequency per tesla.
         self.larmor = [float(np.diag(ground.zeeman)[ground.F == F][-1] / F) if F else 0.0 for F in ground.totals]
 
@@ -157,6 +160,18 @@ class WaveLayout:
             len(ways),
         )
 
+    def _trap_entries(self, line: Line, shift: LightShift) -> Items:
+        """Those of what a trap adds to the excited levels' energy, in rad/s per W/m^2."""
+        (_, excited), jones = terms_of(line), shift.beam.polarization._jones() @ shift.beam._frame[:2]
+        matrix = shift.scalar * np.eye(excited.size) + shift.tensor * excited.alignment(jones)
+        rows = [
+            (row, column, matrix[to, origin].real, matrix[to, origin].imag)
+            for channel, places in zip(self.channels, self._places, strict=True)
+            for (to, row), (origin, column) in itertools.product(places.items(), repeat=2)
+            if channel.line is line and (to == origin or abs(matrix[to, origin]) > 1e-12 * abs(shift.tensor))
+        ]
+        return _items(rows, to=self.excited, origin=self.excited, real=None, imaginary=None)
+
     def _beat(self, beat: Beat) -> int | None:
         """The number of its phase; None if it has no beat."""
         values = beat(self.times)
@@ -170,8 +185,11 @@ class WaveLayout:
 
     @functools.cached_property
     def phase_sources(self) -> list[int]:
-        """For each wave, the one whose drawn phase it has: its own, or that of the beam whose reflection it is."""
+        """For each wave, the one whose drawn phase it has: its own, its laser's, or that of a beam that it runs back along."""
         sources = list(range(len(self.waves)))
+        for (i, (first, line)), (j, (second, other)) in itertools.combinations(enumerate(self.waves), 2):
+            if line is other and first._laser is second._laser:
+                sources[j] = sources[i]
         for (i, (first, line)), (j, (second, other)) in itertools.combinations(enumerate(self.waves), 2):
             unpaired = sources.count(i) == sources.count(j) == 1
             if unpaired and line is other and first.phase is second.phase is None and _is_reflection(first, second):
