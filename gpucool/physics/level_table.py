@@ -37,7 +37,7 @@ def pairs_of(ground: Term, excited: Term) -> tuple[np.ndarray, np.ndarray]:
 
 
 class LevelTable:
-    """Its columns: each level's shift per tesla, each pair's matrix element, and perhaps each level's slope and alignment.
+    """Its columns: each level's shift per tesla, each pair's matrix element, and perhaps slopes and alignments.
 
     Levels are the ground term's, and then each excited term's. `width` is the narrowest line's, in rad/s.
     """

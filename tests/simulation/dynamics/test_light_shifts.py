@@ -50,7 +50,7 @@ def test_each_level_moves_by_its_scalar_and_its_tensor_polarizability(probe, m, 
 @pytest.mark.parametrize("sublevels", [False, True])
 @pytest.mark.parametrize("method", [gc.RK4, gc.PhotonByPhoton, gc.QuantumJumps])
 def test_an_excited_atom_feels_its_own_potential(method, sublevels, fast):
-    """On the trap's flank, where the pi line is driven on its shifted resonance: a quarter of the time is spent there."""
+    """On the trap's flank, with the pi line driven on its shifted resonance, it is excited a quarter of the time."""
     scalar, tensor, atom = 3000 * AU, -500 * AU, gc.Ytterbium(sublevels=sublevels)
     atom._mass *= 1e4
     shift, z, time = PER_ALPHA * np.exp(-0.5), WAIST / 2, 2e-4

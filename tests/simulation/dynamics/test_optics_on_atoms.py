@@ -1,5 +1,6 @@
 """Optics in every light model and backend, and as walls."""
 
+import functools
 import math
 
 import numpy as np
@@ -82,16 +83,19 @@ def test_a_gratings_forces_balance_at_the_efficiency_that_theory_gives(sectors, 
     assert np.abs(forces[0]).max() < 1e-12 * forces[1][2]
 
 
-def test_a_cone_is_a_pyramid_of_many_sides(backend):
-    """Around a circle. The light is linear, so its polarization differs from side to side."""
-    turns, forces = np.linspace(0, 2 * math.pi, 240, endpoint=False) + 0.01, []
+@functools.cache
+def around_the_axis(backend, sides=None):
+    """The light is linear, so its polarization differs from side to side."""
+    turns, where = np.linspace(0, 2 * math.pi, 240, endpoint=False) + 0.01, ((0, 0, -4e-3), UP)
     u = np.transpose([2e-3 * np.cos(turns), 2e-3 * np.sin(turns), 0 * turns, np.cos(turns), np.sin(turns), 0 * turns])
-    for optic in (gc.Cone((0, 0, -4e-3), UP, radius=0.01), gc.Pyramid((0, 0, -4e-3), UP, radius=0.01, sides=16)):
-        light = laser(polarization=gc.Vector((1, 0.5, 0.6)), power=2e-6)
-        config = coupled([light, optic, gc.MagneticOffset((3e-4, 1e-4, 2e-4))])
-        force = gc.RK4(config, backend=backend).get_force(u) if isinstance(optic, gc.Cone) else get_force_vec(u, config)
-        forces.append(force.reshape(10, 24, 3).mean(axis=1))
-    assert_close(*forces, 0.04)
+    optic = gc.Pyramid(*where, radius=0.01, sides=sides) if sides else gc.Cone(*where, radius=0.01)
+    light = laser(polarization=gc.Vector((1, 0.5, 0.6)), power=2e-6)
+    config = coupled([light, optic, gc.MagneticOffset((3e-4, 1e-4, 2e-4))])
+    return gc.RK4(config, backend=backend).get_force(u).reshape(10, 24, 3).mean(axis=1)
+
+
+def test_a_cone_is_a_pyramid_of_many_sides(backend):
+    assert_close(around_the_axis(backend), around_the_axis("numpy", sides=20), 0.04)
 
 
 def test_a_dipole_beam_that_comes_back_doubles_the_trap(fused):

@@ -185,7 +185,7 @@ class WaveLayout:
 
     @functools.cached_property
     def phase_sources(self) -> list[int]:
-        """For each wave, the one whose drawn phase it has: its own, its laser's, or that of a beam that it runs back along."""
+        """For each wave, whose drawn phase it has: its own, its laser's, or that of a beam that it runs back along."""
         sources = list(range(len(self.waves)))
         for (i, (first, line)), (j, (second, other)) in itertools.combinations(enumerate(self.waves), 2):
             if line is other and first._laser is second._laser:
