@@ -47,7 +47,8 @@ class Manifolds:
 
     def __init__(self, totals: Sequence[float]) -> None:
         self._sizes = [round(2 * F) + 1 for F in totals]
-        terms, entries, first = [], [], 0
+        entries: list[tuple[int, int]] = []
+        terms, first = [], 0
         for size in self._sizes:
             for to, origin in itertools.product(range(size), repeat=2):
                 ups, downs = origin, size - 1 - origin
@@ -58,8 +59,8 @@ class Manifolds:
                     terms.append((weight, len(entries), *[first + n for n in powers]))
                 entries.append((first + to, first + origin))
             first += size
-        weights, places, *powers = np.transpose(terms)
-        columns = {name: Places(x, first) for name, x in zip(("a", "a_star", "b", "b_star"), powers, strict=True)}
+        weights, places, *exponents = np.transpose(terms)
+        columns = {name: Places(x, first) for name, x in zip(("a", "a_star", "b", "b_star"), exponents, strict=True)}
         self._terms = Items(len(terms), weight=weights, entry=Places(places, len(entries)), **columns)
         rows, columns = np.transpose(entries)
         self._entries = Items(len(entries), row=Places(rows, first), column=Places(columns, first))
@@ -69,7 +70,7 @@ class Manifolds:
 
         def powers(factors: Sequence[Complex]) -> Amplitudes:
             each = (
-                itertools.accumulate([x] * (size - 1), multiplied, initial=(1.0, 0.0))
+                itertools.accumulate([x] * (size - 1), multiplied, initial=[1.0, 0.0])
                 for x, size in zip(factors, self._sizes, strict=True)
             )
             return stacked(stacks, list(itertools.chain.from_iterable(each)))

@@ -50,4 +50,4 @@ def cone(xp: Namespace, x: Vector, d: Vector, slope: Array) -> Interval:
     # A line steeper than the walls enters one of the two halves of the double cone for good.
     enter = xp.where(a > 0, xp.where(square >= 0, low, endless), xp.where(d[2] > 0, high, -endless))
     leave = xp.where(a > 0, high, xp.where(d[2] > 0, endless, low))
-    return common(xp, (enter, leave), slab(xp, x[2], d[2], 0.0, math.inf))
+    return common(xp, Interval(enter, leave), slab(xp, x[2], d[2], 0.0, math.inf))

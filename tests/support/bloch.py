@@ -16,7 +16,7 @@ LIGHT = {"sigma": [(0, 0, 1), (0, 0, 1)], "lin-perp-lin": [(1, 0, 0), (0, 1, 0)]
 @pytest.fixture
 def two_substeps(monkeypatch):
     """For array code, where each takes long."""
-    monkeypatch.setattr("gpucool.simulation.dynamics.light.wave_function.SUBSTEPS", 2)
+    monkeypatch.setattr("gpucool.simulation.dynamics.light.substeps.SUBSTEPS", 2)
 
 
 def one_line(F, upper, width_over_recoil=6432.0):

@@ -135,7 +135,8 @@ def _in_a_cone(leg: Leg, cone: Cone, common: dict[str, Any]) -> list[Leg]:
     section = cone._section()
     section._freeze()
     way = _Way(PlaneWaveLaserBeam(waist=cone.radius / 2.4, direction=(0, 0, -1), tag=leg.name), [section])
-    frame, made = cone._frame(), []
+    made: list[Leg] = []
+    frame = cone._frame()
     common = common | {"centre": cone.position + cone.radius / 2 / math.tan(cone.half_angle) * frame[2]}
     for own in (x for x in way.legs if x.parent and x.chain[0].facet.sector == 0):
         starts_on = 1.0 if own.facet.sector == 0 else -1.0

@@ -5,7 +5,7 @@ import numpy as np
 from ...environment.envbase import over_points
 from ...utils import limits
 from ...utils.errors import InputError
-from .light import wave_function
+from .light import substeps
 from .light.channels import strongest_rate, terms_of
 from .light.wave_layout import WaveLayout
 from .model import Model
@@ -60,7 +60,7 @@ def substeps_per_second(model: Model, layout: WaveLayout, states: np.ndarray, t:
 
     shifts, at_the_limit = doppler_shifts(layout, states), np.sqrt(layout.k * layout.recoil * Gamma / 2)
     beating = [
-        np.abs(layout.beats[beat](t)) * own
+        np.abs(layout.beats[beat].frequency(t)) * own
         for own, drive in zip(lit, layout.drives, strict=True)
         if (beat := layout.beat_of[drive]) is not None
     ]
@@ -92,7 +92,7 @@ def coherent_grid(
     steps = np.diff(grid.t)
     inside = (grid.t[:-1, None] + steps[:, None] * [1e-6, 0.5, 1 - 1e-6]).ravel()
     rate = _rounded_up(substeps_per_second(model, layout, states, inside).reshape(-1, 3).max(axis=1))
-    parts = refine * np.ceil(steps * np.maximum(rate / wave_function.SUBSTEPS, 1 / longest) - 1e-6).clip(1)
+    parts = refine * np.ceil(steps * np.maximum(rate / substeps.SUBSTEPS, 1 / longest) - 1e-6).clip(1)
     if parts.sum() > limits.STEPS:
         raise InputError(
             f"QuantumJumps would need {parts.sum():.3g} steps, down to substeps of {1 / rate.max():.2g} s; the limit "

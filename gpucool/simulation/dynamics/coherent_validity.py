@@ -6,7 +6,7 @@ from ...environment.envbase import over_points
 from ...physics.constants import K_B
 from ...utils.errors import InputError, warn
 from . import coherent_steps
-from .light import wave_function
+from .light import substeps
 from .light.channels import Drive, terms_of
 from .light.wave_layout import WaveLayout
 from .model import Model
@@ -106,7 +106,7 @@ def check_outcome(model: Model, layout: WaveLayout, first: np.ndarray, last: np.
         return
     # After a flight in the dark, the last states say nothing of the light.
     states = (last if lit[-1] == len(steps) - 1 else first)[:_MOST_ATOMS]
-    _check_fields(model, layout, states, float(middles[lit[-1]]), steps[lit[-1]] / wave_function.SUBSTEPS)
+    _check_fields(model, layout, states, float(middles[lit[-1]]), steps[lit[-1]] / substeps.SUBSTEPS)
     if layout.ground.size > 1:
         _check_depth(layout, states, middles, steps)
     directions = np.array([beam.unit_vector for beam, _ in layout.waves])

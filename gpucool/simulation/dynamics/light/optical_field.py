@@ -55,7 +55,9 @@ class OpticalField:
             per_square = on_host(xp, drive.shift_per_rabi_squared, t) * (4 / dt**2)
             shifts.setdefault(drive.F, []).append(per_square * size * size)
         self.light_shifts = [total(own) for own in shifts.values()]  # of the beams one by one, on each lit F
-        self.beats = [on_host(xp, beat, t) * (dt / math.pi) for beat in layout.beats]  # half turns in a substep
+        self.beats = [
+            on_host(xp, beat.frequency, t) * (dt / math.pi) for beat in layout.beats
+        ]  # half turns in a substep
         z = [
             (
                 -number(xp, x.channel.line.transition.Gamma / 2, (id(x.channel.line), "Gamma")),

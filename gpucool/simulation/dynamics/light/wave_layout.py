@@ -44,7 +44,7 @@ class Beat(NamedTuple):
     drive: Drive
     frame: Drive
 
-    def __call__(self, t: np.ndarray) -> np.ndarray:
+    def frequency(self, t: np.ndarray) -> np.ndarray:
         return (self.drive.centre - self.frame.centre) + (self.drive.offset(t) - self.frame.offset(t))
 
 
@@ -123,6 +123,7 @@ class WaveLayout:
         beams = [beam for beam, _ in self.waves]
         flat = all(type(x) is PlaneWaveLaserBeam and not x._is_foreign() for x in beams)
         self.axes = [axis for axis in range(3) if not flat or any(x.unit_vector[axis] for x in beams)]
+        self.width = 2 * (1 + len(self.axes))  # the reals of an amplitude with its derivatives
         self.k = max(line.transition.k for line in model.lines)  # the unit of derivatives and kicks
         self.recoil = max(line.recoil for line in model.lines)
 
@@ -174,11 +175,11 @@ class WaveLayout:
 
     def _beat(self, beat: Beat) -> int | None:
         """The number of its phase; None if it has no beat."""
-        values = beat(self.times)
+        values = beat.frequency(self.times)
         if np.abs(values).max() < _NO_BEAT:
             return None
         for number, known in enumerate(self.beats):
-            if np.abs(known(self.times) - values).max() < _NO_BEAT:
+            if np.abs(known.frequency(self.times) - values).max() < _NO_BEAT:
                 return number
         self.beats.append(beat)
         return len(self.beats) - 1
