@@ -16,7 +16,7 @@ HEADER = ["line", "light", "detuning (Γ)", "light shift (E_R)", "also", "exact 
 WAVELENGTH, GAMMA = 780e-9, 3.8e7
 _K, _MU = 2 * np.pi / WAVELENGTH, physical_constants["Bohr magneton"][0] / hbar
 _LIGHT = {"sigma": [(0, 0, 1)] * 2, "lin-perp-lin": [(1, 0, 0), (0, 1, 0)], "lin-45-lin": [(1, 0, 0), (1, 1, 0)]}
-_WARNINGS = {"the atoms end within": "near rest", "the lattice is too shallow": "shallow"}
+_WARNINGS = {"the atoms end within": "near rest", "the lattice is too shallow": "shallow", "a grey molasses": "grey"}
 
 
 class Comparison(NamedTuple):
@@ -96,7 +96,7 @@ def describe(case):
 
 
 def rows(backend="auto", atoms=512):
-    """Under HEADER: the cases to which QuantumJumps was fitted, and then the others."""
+    """Under HEADER: first the cases to which two of QuantumJumps' constants were fitted."""
     found = []
     for case in cases("molasses") + cases("quantised_motion"):
         ratio, error, warned = compare(case, atoms, backend)

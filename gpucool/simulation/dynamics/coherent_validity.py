@@ -12,7 +12,7 @@ from .light.wave_layout import WaveLayout
 from .model import Model
 
 COLDEST = 4.0  # recoils, rms along an axis
-SHALLOWEST = 30.0  # E_R for a beam
+SHALLOWEST_BEAM, SHALLOWEST = 30.0, 80.0  # E_R, for one beam and for all
 _NARROWEST = 0.1  # the recoil shift over the width
 _HARMLESS = 20  # photons in a shallow lattice, as while the light is ramped off
 _MOST_TURNING = 0.6  # in a substep
@@ -54,18 +54,20 @@ def _local(drive: Drive, states: np.ndarray, t: float) -> float:
 
 def _check_depth(layout: WaveLayout, states: np.ndarray, t: np.ndarray, steps: np.ndarray) -> None:
     """Of the brightest frequency's ground level: the others have a repumper, which an atom seldom meets."""
-    main = max(layout.drives, key=lambda drive: (drive.rabi_squared(t).max(), drive.rate(t).max()))
+    main = layout.brightest
     brightest = float(t[main.rabi_squared(t).argmax()])
     local = {drive: _local(drive, states, brightest) for drive in layout.drives if drive.F == main.F}
     if len({tuple(drive.beam.unit_vector.round(6)) for drive in local}) < 2:
         return
-    depth = np.max([x * drive.rate(t) for drive, x in local.items()], axis=0) / (layout.k * layout.recoil / 2)
-    photons = sum(x * drive.scattering(t) for drive, x in local.items()) * steps * (depth < SHALLOWEST)
+    depths = np.array([x * drive.rate(t) for drive, x in local.items()]) / (layout.k * layout.recoil / 2)
+    shallow = (depths.max(axis=0) < SHALLOWEST_BEAM) | (depths.sum(axis=0) < SHALLOWEST)
+    photons = sum(x * drive.scattering(t) for drive, x in local.items()) * steps * shallow
     if photons.sum() > _HARMLESS:
         warn(
             f"the lattice is too shallow for classical motion: atoms scatter up to {photons.sum():.0f} photons at a "
-            f"light shift of {np.average(depth, weights=photons):.2g} E_R a beam. Below {SHALLOWEST:g} E_R, "
-            "QuantumJumps comes out too hot. Use more intensity or less detuning"
+            f"light shift of {np.average(depths.max(axis=0), weights=photons):.2g} E_R a beam. Below "
+            f"{SHALLOWEST_BEAM:g} E_R, or {SHALLOWEST:g} for all beams, a temperature may be off by over a quarter. "
+            "Use more intensity or less detuning"
         )
 
 
@@ -117,4 +119,9 @@ def check_outcome(model: Model, layout: WaveLayout, first: np.ndarray, last: np.
         warn(
             f"the atoms end within {spread:.2g} recoils of rest ({1e6 * temperature:.2g} uK). Below {COLDEST:g} their "
             "motion is not classical, so this temperature is only a guide"
+        )
+    elif len(last) >= _FEWEST and opposed and layout.is_grey:
+        warn(
+            "this is a grey molasses. Against quantised motion in one dimension, such temperatures were up to a third "
+            "too low, most so in a magnetic field"
         )

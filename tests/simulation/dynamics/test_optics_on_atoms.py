@@ -59,7 +59,9 @@ def test_a_mirror_gives_the_force_of_the_beams_written_by_hand(backend, dtype):
         assert_close(got, get_force_vec(u, by_hand), 1e-12 if dtype == "float64" else 1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:(the atoms end within|the atoms were last cooled|atoms are in a field)")
+@pytest.mark.filterwarnings(
+    "ignore:(the atoms end within|this is a grey|the atoms were last cooled|atoms are in a field)"
+)
 @pytest.mark.parametrize("method", [gc.EulerSt, gc.PhotonByPhoton, gc.QuantumJumps])
 def test_so_it_does_with_sublevels_and_with_wave_functions(method, fused):
     optic, by_hand = mirror_and_by_hand(gc.Helium())

@@ -10,7 +10,7 @@ from support.setups import assert_close, plane_waves, reference, steps
 from support.sublevels import GAUSS, MU, lit, looped, small_atom  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("looped")
-unjudged = pytest.mark.filterwarnings("ignore:(the atoms end within|the lattice is too shallow)")
+unjudged = pytest.mark.filterwarnings("ignore:(the atoms end within|this is a grey|the lattice is too shallow)")
 V, H, R = gc.Vertical(), gc.Horizontal(), gc.CircularRight()
 UP, DOWN = (0, 0, 1), (0, 0, -1)
 

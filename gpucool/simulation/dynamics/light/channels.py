@@ -79,12 +79,22 @@ class Drive:
         """At which it changes a ground amplitude: far from resonance, its light shift."""
         return self.rabi_squared(t) / (4 * self.distance(t))
 
-    def scattering(self, t: np.ndarray) -> np.ndarray:
-        """Photons a second in weak light, for an unpolarized atom."""
+    def _by_level(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each excited level: its strength from an unpolarized atom, and the detuning from it."""
         ground, excited = terms_of(self.line)
         strengths = (ground.dipole_to(excited)[:, ground.F == self.F] ** 2).mean(axis=1) / 3
-        gaps, Gamma = self.reach(t)[..., None] - excited.energies, self.line.transition.Gamma
+        return strengths, self.reach(t)[..., None] - excited.energies
+
+    def scattering(self, t: np.ndarray) -> np.ndarray:
+        """Photons a second in weak light, for an unpolarized atom."""
+        (strengths, gaps), Gamma = self._by_level(t), self.line.transition.Gamma
         return Gamma * self.rabi_squared(t) * (strengths / (4 * gaps**2 + Gamma**2)).sum(axis=-1)
+
+    def is_grey(self, t: np.ndarray) -> bool:
+        """Whether, when it is brightest, most of its light shift comes from blue of an F' that leaves dark states."""
+        (strengths, gaps), (_, excited) = self._by_level(t[self.rabi_squared(t).argmax()]), terms_of(self.line)
+        shifts = strengths * np.abs(gaps) / (4 * gaps**2 + self.line.transition.Gamma**2)
+        return bool(shifts[(excited.F <= self.F) & (gaps > 0)].sum() > shifts.sum() / 2)
 
     def shift_per_rabi_squared(self, t: np.ndarray) -> np.ndarray:
         return np.abs(self.nearest(t)) / (4 * self.distance(t) ** 2)

@@ -25,8 +25,9 @@ from .wave_layout import WaveLayout
 SUBSTEPS = 16
 # In a lattice of depth U a real wave packet is about one thermal wavelength wide. That bounds a jump's kick, to
 # LARGEST_KICK sqrt(U / E_R) hbar k. And its parts drift apart, at which chi fades by FADING sqrt(U E_R) / hbar.
-# Both numbers were fitted to one-dimensional molasses with quantised motion.
-LARGEST_KICK, FADING = 0.28, 0.3
+# That is slower in a grey molasses, whose dark states feel no lattice. All three numbers were fitted to one-dimensional
+# molasses with quantised motion.
+LARGEST_KICK, FADING, FADING_IF_GREY = 0.28, 0.3, 0.05
 _LEAST_LIMIT = 2.0  # hbar k; a photon's own must pass
 _LIMIT_WITHOUT_SUBLEVELS = 100.0  # nothing is entangled, and hot atoms make narrow packets
 _UNLIT = 1e-12  # a chance of a jump so small that rounding sets it
@@ -106,8 +107,8 @@ class Substeps:
             return _LIMIT_WITHOUT_SUBLEVELS, 1.0
         E_R = number(xp, layout.k * layout.recoil / 2, (layout, "recoil shift"))
         U = functools.reduce(xp.maximum, [broadcast(xp, x, self._stacks.like) for x in self._light.light_shifts])
-        depth = xp.sqrt(U * (1 / E_R))
-        return xp.maximum(LARGEST_KICK * depth, _LEAST_LIMIT), 1 / (1 + (FADING * E_R * self._dt) * depth)
+        depth, fading = xp.sqrt(U * (1 / E_R)), FADING_IF_GREY if layout.is_grey else FADING
+        return xp.maximum(LARGEST_KICK * depth, _LEAST_LIMIT), 1 / (1 + (fading * E_R * self._dt) * depth)
 
     def _jump(self, turn: Array, found: Evolved) -> _Jump:
         xp, layout, stacks = self._xp, self.layout, self._stacks

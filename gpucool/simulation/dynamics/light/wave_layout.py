@@ -91,6 +91,8 @@ class WaveLayout:
         self.times = t = probe_times(list(model.waveforms()))
         self.channels = channels_of(model.lines, t, _MIXED_BELOW * bool(model.fields))
         self.drives = [drive for channel in self.channels for drive in channel.drives]
+        self.brightest = max(self.drives, key=lambda drive: (drive.rabi_squared(t).max(), drive.rate(t).max()))
+        self.is_grey = self.brightest.is_grey(t)
         self.blocks = [Block(channel, upper) for channel in self.channels for upper in channel.levels]
         # For each channel: from the numbers of its term's levels to those of their amplitudes.
         self._places: list[dict[int, int]] = []
