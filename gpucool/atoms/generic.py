@@ -41,7 +41,7 @@ class Atom(Printable):
 
     def __init__(self, mass: float, name: str, I: float = 0.0, gI: float = 0.0) -> None:  # noqa: E741
         self._mass = checks.number("mass", mass, "kg", "positive")
-        if not 1e-31 < self._mass < 1e-20:
+        if not 1e-31 <= self._mass <= 1e-20:
             raise InputError(f"mass must be in kg, from 1e-31 to 1e-20 (1 u is {ATOMIC_MASS:.5g}); got {mass!r}")
         self._name = checks.text("name", name)
         self._transitions: dict[str, AtomicTransition] = {}

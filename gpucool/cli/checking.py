@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..atoms.levels import fraction
 from ..io import units
 from ..io.setups.document import Document
 from ..io.setups.setup import Setup, from_document
@@ -51,6 +52,15 @@ def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
         yield "field gradient", _numbers(np.diag(gradient), "G/cm (dBx/dx, dBy/dy, dBz/dz)")
     else:
         yield from ((f"gradient of B{axis}", _numbers(row, "G/cm")) for axis, row in zip("xyz", gradient, strict=True))
+    if centre.level:
+        yield (
+            "sublevel",
+            "F = {}, mF = {}: of those at the start, the best trapped".format(*map(fraction, centre.level)),
+        )
+    if centre.cusp is not None:
+        holds = _numbers(np.sort(centre.cusp), "m/s^2") if centre.cusp.max() > 0 else "no force"
+        yield "magnetic trap", f"a cusp, which has no frequency; on the field's axes it pulls back with {holds}"
+        return
     damping, names = _modes(centre.damping)
     yield "damping rate", _numbers(damping, f"/s, along {', '.join(names)}")
     stiffness, names = _modes(centre.stiffness)

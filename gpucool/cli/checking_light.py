@@ -1,6 +1,7 @@
 """What `gpucool check` says of the light: each frequency, and what it does to the sublevels."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..simulation.configurator import Configuration
 from ..simulation.couplings import Comb
 from ..simulation.dynamics.model import Model
 from ..simulation.tones import HyperfineLine, line_text, lines_of
-from ..utils.errors import warn
+from ..utils.errors import GpucoolWarning, warn
 from .terminal import amounts, level_shares
 
 _MOST_BEAMS = 40
@@ -63,7 +64,8 @@ def beams(config: Configuration) -> Iterator[tuple[str, str]]:
 
 def populations(config: Configuration, positions: np.ndarray, t: float) -> str:
     """The steady ones of an atom at rest, averaged over positions (n, 3)."""
-    found = steady_populations(config, np.hstack([positions, np.zeros_like(positions)]), t=t)
+    with warnings.catch_warnings(action="ignore", category=GpucoolWarning):  # a missing repumper has its own
+        found = steady_populations(config, np.hstack([positions, np.zeros_like(positions)]), t=t)
     levels, ground = config.atom._term_at(None), found["ground"].mean(axis=0)
     shares = {F: ground[levels.F == F].sum() for F in levels.totals}
     return f"{level_shares(shares, max(1 - ground.sum(), 0))} (steady, at rest there)"

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..atoms.levels import fraction
 from ..utils import checks, memory
 from ..utils.errors import InputError, warn
 from .centre import linearize
 from .configurator import Configuration
 from .dynamics.model import Model
+from .dynamics.sublevel_validity import check_faint_repumpers
 from .result import COORDINATES
 from .simulator import RK4
 
@@ -55,6 +57,13 @@ def steady_populations(config: Configuration, u: Any, *, t: float = 0.0) -> dict
         ]
 
     found = model.over_states(populations, u)
+    unlit = levels.unlit_totals()
+    left_there = found[..., np.flatnonzero(np.isin(levels.ground.F, unlit))].sum(axis=-1)
+    if 0 < len(unlit) < len(levels.ground.totals) and (left_there < 0.5).any():
+        warn(
+            f"no light repumps F = {', '.join(map(fraction, unlit))}, so only far-off light leads from there to this "
+            "steady state, which may take seconds. A run gives the populations after a shorter time"
+        )
     excited = {line.tag: found[..., line.first : line.first + line.excited.size] for line in levels.lines}
     return {"ground": found[..., : levels.ground.size]} | excited
 
@@ -169,6 +178,7 @@ def capture_velocity(
         low, width = np.where(captured, speeds, low).max(axis=1, keepdims=True, initial=0), width / _SPEEDS
     if doubt:
         warn(doubt)
+    check_faint_repumpers(model, "capture_velocity", "count those that a run with RK4St captures")
     if tag is None and not low.any():
         centre = linearize(config)
         if centre.in_balance and np.linalg.norm(centre.position - target) > radius:

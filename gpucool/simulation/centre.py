@@ -31,6 +31,8 @@ class Centre(NamedTuple):
     stiffness: np.ndarray  # -da_i/dx_j
     light_stiffness: np.ndarray  # the part that scattering gives
     probes: np.ndarray  # (n, 3): the position, or with sublevels at a zero of B, places just beside it
+    level: tuple[float, float] | None  # the (F, mF) that all this is for, if no light mixes the sublevels
+    cusp: np.ndarray | None  # then at a zero of B: the acceleration back to it, on the field's axes (3,)
 
 
 def _jacobian(function: Function, point: np.ndarray, step: float, along: slice = _POSITION) -> np.ndarray:
@@ -96,9 +98,21 @@ def _jacobian_beside(function: Function, axes: np.ndarray, places: np.ndarray, s
     return (ahead - behind).mean(axis=1).T / (2 * step) @ axes
 
 
+def _most_trapped(model: Model, t: float) -> tuple[float, float] | None:
+    """Of the sublevels that atoms start in, if they stay there and a gradient parts them."""
+    levels = model.sublevels
+    if not (levels and model.is_pulled and model.is_dark(t)):
+        return None
+    return levels.ground.labels[np.where(levels.start > 0, np.diag(levels.ground.zeeman), -np.inf).argmax()]
+
+
 def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.ndarray] = ()) -> Centre:
     """At time `t`. The search starts at the field's zero, where the beams cross, and at `atoms_near` (3,)."""
-    model = Model(config, tabulate=False)
+    model, cusp = Model(config, tabulate=False), None
+    if level := _most_trapped(model, t):
+        config = config.copy()
+        config.initial_level = level
+        model = Model(config, tabulate=False)
 
     def field(r: np.ndarray) -> np.ndarray:
         return config.getB(r, t=t)
@@ -137,6 +151,8 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
         damping = -_jacobian_beside(light, axes, probes, 1e-5, _VELOCITY)
         spring, with_pull = (-_jacobian_beside(x, axes, probes, 1e-7, _POSITION) for x in (light_alone, light))
         with_pull = with_pull.round(4)  # beside a bare cusp there is only rounding
+        if level:
+            cusp = -(light(_at_rest(probes)) * (probes - position) / _BESIDE).sum(axis=-1).mean(axis=1)
     else:
         damping = -_jacobian(light, state, 1e-5, _VELOCITY)
         spring, with_pull = (-_jacobian(x, state, 1e-7) for x in (light_alone, light))
@@ -151,4 +167,6 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
         stiffness=with_pull - _jacobian(traps, state, 1e-8),
         light_stiffness=spring,
         probes=probes.reshape(-1, 3),
+        level=level,
+        cusp=cusp,
     )

@@ -84,6 +84,7 @@ class Result(SimRes):
         photons: how many each scattered (...).
         count, mean, cov, temperature: of the running atoms at each saved time, with shapes (times,),
             (times, 6), (times, 6, 6) and (times, 3). The covariance divides by the count.
+        populations, populations_last, level_last: of atoms with sublevels; see each.
         seed, backend: what the run used.
         table_errors: for each tabulated magpylib field, its measured error over its peak.
     """

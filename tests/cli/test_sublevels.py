@@ -83,3 +83,15 @@ def test_the_repumpers_share_can_be_scanned(cli):
     code, out, _ = cli("scan", "rb87-mot", *TINY, vary, *[f"--set={x}" for x in values])
     without, lit = (float(x["ground_share_F1"]) for x in csv.DictReader(out.splitlines()))
     assert code == 0 and without == pytest.approx(1, abs=1e-4) and lit < 0.99
+
+
+@pytest.mark.parametrize(("level", "trapped", "gF_mF"), [((1, -1), "1, mF = -1", 0.5), (2, "2, mF = 2", 1.0)])
+def test_check_gives_the_cusp_of_a_magnetic_trap(cli, level, trapped, gF_mF):
+    atom = gc.Rubidium(sublevels=True)
+    config = gc.Configuration([gc.MagneticQuadrupoleZ((0, 0, 0), 0.5), gc.Gravity()], atom, initial_level=level)
+    gc.save_setup(config, "config.toml")
+    _, out, _ = cli("check", "config.toml")
+    assert "the zero of B" in row(out, "centre") and trapped in row(out, "sublevel") and "trapping" not in out
+    pulls = [float(x) for x in re.findall(r"[\d.]+", row(out, "magnetic trap"))[:3]]
+    slopes = np.sort(np.abs(np.diag(linearize(config).gradient)))
+    assert pulls == pytest.approx(gF_mF * 9.274e-24 * slopes / atom.mass, rel=0.01)

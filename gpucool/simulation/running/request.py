@@ -140,9 +140,15 @@ class Ensemble:
     def is_intact(self) -> bool:
         return self.checksum is None or self.checksum == self._checksum()
 
+    def first(self, count: int, seed: int, mass: float) -> np.ndarray:
+        """The states of the first atoms."""
+        if self.source:
+            return self.source._first(min(self.atoms, count), seed, mass)
+        return to_host(self.states[:count])  # type: ignore[index]
+
     def sample(self, seed: int, mass: float) -> np.ndarray:
         if self.source:
-            return self.source._first(min(self.atoms, SAMPLE), seed, mass)
+            return self.first(SAMPLE, seed, mass)
         states = to_host(self.states[:: self.atoms // SAMPLE + 1])  # type: ignore[index]
         return states[np.isfinite(states).all(axis=1)]
 

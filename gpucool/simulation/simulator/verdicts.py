@@ -6,14 +6,16 @@ from gpucool_backends.base import to_host
 
 from ...environment.zones.base import LEFT_MAP, NON_FINITE
 from ...utils.errors import warn
+from ..dynamics import sublevel_validity
 from ..dynamics.method import Method
 from ..dynamics.model import Model
+from ..dynamics.sublevel_validity import Paths
 from ..dynamics.validity import check_brightness, check_trap_tables
 from ..result import Result
 from ..running.request import Request
 
 _LOOKED_AT = 1024  # atoms
-_PARTLY = 0.02  # of an atom
+_PATHS = 256
 _WORTH_SAYING = 1e-3  # of the atoms; the far tail of a cloud may well lie outside a zone
 
 
@@ -44,17 +46,24 @@ def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
         )
 
 
-def _half_dark(result: Result, model: Model, method: Method) -> None:
-    assert model.sublevels
-    unlit = np.isin(model.sublevels.ground.F, model.sublevels.unlit_totals())
-    dark = to_host(result._arrays["populations"][:_LOOKED_AT])[:, unlit].sum(axis=1)
-    leaked = (dark > _PARTLY) & (dark < 1 - _PARTLY) | (dark > model.sublevels.start[unlit].sum() + _PARTLY)
-    if model.lines and leaked.any() and result.photons.max() > 1:
-        warn(
-            f"no light repumps F = {', '.join(f'{F:g}' for F in model.sublevels.unlit_totals())}, and {method.name} "
-            "darkens every atom in part, where really some atoms go dark and the others do not. Shares of tags and "
-            "fluxes are then wrong; use RK4St or EulerSt"
-        )
+def _judge_sublevels(result: Result, request: Request, model: Model, method: Method) -> None:
+    first = request.ensemble.first(_PATHS, result.seed or 0, model.mass)
+    last, t_stop, photons, populations = (
+        to_host(result._arrays[name][:_PATHS]) for name in ("y_last", "t_stop", "photons", "populations")
+    )
+    there = np.isfinite(first + last).all(axis=1)
+    if not there.any():
+        return
+    ends = np.where(np.isnan(t_stop), request.t[-1], t_stop)[there]
+    paths = Paths(first[there, :3], last[there, :3], float(request.t[0]), ends, photons[there], populations[there])
+    if not method.refine:
+        sublevel_validity.check_reversals(model, paths)
+    if method.is_noisy:
+        return
+    sublevel_validity.check_separation(model, method.name, paths)
+    if any(zone.in_tag or zone.out_tag for zone in model.zones):
+        sublevel_validity.check_leaks(model, method.name, paths)
+        sublevel_validity.check_faint_repumpers(model, method.name, "use RK4St or EulerSt")
 
 
 def judge(result: Result, request: Request, model: Model, method: Method, sample: np.ndarray) -> None:
@@ -64,8 +73,8 @@ def judge(result: Result, request: Request, model: Model, method: Method, sample
         # Tags for being outside mostly name losses, which cuts leave out on purpose. `flux` still checks them.
         for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):
             result._warn_of_flux(tag)
-    if model.sublevels and not method.is_noisy and any(zone.in_tag or zone.out_tag for zone in model.zones):
-        _half_dark(result, model, method)
+    if model.sublevels:
+        _judge_sublevels(result, request, model, method)
     trap = model.as_trap() if model.is_dark(float(request.t[-1])) else model
     if method.is_noisy or trap.magnetic_moment:
         last, t_stop = (to_host(result._arrays[name][:_LOOKED_AT]) for name in ("y_last", "t_stop"))

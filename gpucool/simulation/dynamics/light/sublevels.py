@@ -21,6 +21,8 @@ from ...couplings import spanned
 from ...tones import HyperfineLine, Tone
 from .lines import Line, own_axis
 
+_WINGS = 1e-7  # about (Gamma / 2 / hyperfine splitting)^2, in the heavy alkalis
+
 
 class SublevelLine(Line):
     """A transition with sublevels, and the frequencies that drive it. `Sublevels` numbers its levels."""
@@ -105,12 +107,21 @@ class Sublevels:
         self.own_axis = own_axis(aligning or [beam for line in lines for beam, _ in line.tones])
         self.pairs = sum(len(line.e) for line in lines)
 
-    def unlit_totals(self) -> list[float]:
-        """Each ground F that no frequency is meant for: none counts from it, or lies nearest to a line from it."""
-        lit = set()
+    def saturations(self) -> dict[float, float]:
+        """For each ground F, the sum of the peak s0 of the frequencies that are meant for it.
+
+        Those count from it, or lie nearest to a line from it.
+        """
+        found = dict.fromkeys(self.ground.totals, 0.0)
         for line in self.lines:
             own = line.excited.energies[line.e] - line.ground.energies[line.g]
-            for _, tone in line.tones:
+            for (_, tone), s0 in zip(line.tones, line._peak_saturations(), strict=True):
                 given = line.frequency(tone.line) + spanned(tone.detuning)
-                lit |= {tone.line[0], *line.ground.F[line.g[np.abs(given[:, None] - own).argmin(axis=1)]].tolist()}
-        return [F for F in self.ground.totals if F not in lit]
+                for F in {tone.line[0], *line.ground.F[line.g[np.abs(given[:, None] - own).argmin(axis=1)]].tolist()}:
+                    found[F] += s0
+        return found
+
+    def unlit_totals(self) -> list[float]:
+        """Each ground F whose own light, if any, is too faint to count beside the far wings of the others'."""
+        found = self.saturations()
+        return [F for F, s0 in found.items() if s0 <= _WINGS * max(found.values())]
