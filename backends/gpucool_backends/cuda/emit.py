@@ -155,6 +155,7 @@ class Emitter:
         value = f"{row}[i * {terms}]"
         for term in range(1, terms):
             value = f"({value}) * {x} + {row}[i * {terms} + {term}]"
+        self.lines += [f"(void){x};"] * (terms == 1)  # constants have no use for it
         self.lines += ["#pragma unroll 1", f"for (int i = 0; i < {room.size}; ++i) {self.entry(room, 'i')} = {value};"]
 
     def assign(self, targets: list[Node], values: list[Node]) -> None:

@@ -28,7 +28,6 @@ class Paths(NamedTuple):
     start: float
     ends: np.ndarray  # times
     photons: np.ndarray
-    populations: np.ndarray  # the last (n, ground sublevels)
 
 
 def _names(totals: list[float]) -> str:
@@ -46,11 +45,11 @@ def check_faint_repumpers(model: Model, name: str, remedy: str) -> None:
         )
 
 
-def check_leaks(model: Model, name: str, paths: Paths) -> None:
+def check_leaks(model: Model, name: str, paths: Paths, populations: np.ndarray) -> None:
     assert model.sublevels
     totals = model.sublevels.unlit_totals()
     unlit = np.isin(model.sublevels.ground.F, totals)
-    dark = paths.populations[:, unlit].sum(axis=1)
+    dark = populations[:, unlit].sum(axis=1)
     leaked = (dark > _PARTLY) & (dark < 1 - _PARTLY) | (dark > model.sublevels.start[unlit].sum() + _PARTLY)
     if model.lines and leaked.any() and paths.photons.max() > 1:
         warn(
@@ -59,7 +58,7 @@ def check_leaks(model: Model, name: str, paths: Paths) -> None:
         )
 
 
-def check_separation(model: Model, name: str, paths: Paths) -> None:
+def check_separation(model: Model, name: str, paths: Paths, populations: np.ndarray) -> None:
     """In the dark nothing mixes the sublevels, and a gradient parts them."""
     assert model.sublevels
     end = float(paths.ends.max())
@@ -69,7 +68,7 @@ def check_separation(model: Model, name: str, paths: Paths) -> None:
     places = np.concatenate([paths.first, (paths.first + paths.last) / 2, paths.last])
     pulls = [over_points(functools.partial(model.as_trap().magnetic_pull, t=t), places) for t in times]
     moments = HBAR * np.diag(model.sublevels.ground.zeeman) / model.sublevels.largest_moment
-    spread = np.sqrt(np.abs(paths.populations @ moments**2 - (paths.populations @ moments) ** 2))
+    spread = np.sqrt(np.abs(populations @ moments**2 - (populations @ moments) ** 2))
     pull = np.linalg.norm(np.nan_to_num(pulls), axis=-1).mean() * np.median(spread)
     if np.median(spread) > math.sqrt(_PARTLY) and pull * (end - paths.start) ** 2 / 2 > _APART:
         warn(

@@ -48,21 +48,20 @@ def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
 
 def _judge_sublevels(result: Result, request: Request, model: Model, method: Method) -> None:
     first = request.ensemble.first(_PATHS, result.seed or 0, model.mass)
-    last, t_stop, photons, populations = (
-        to_host(result._arrays[name][:_PATHS]) for name in ("y_last", "t_stop", "photons", "populations")
-    )
+    last, t_stop, photons = (to_host(result._arrays[name][:_PATHS]) for name in ("y_last", "t_stop", "photons"))
     there = np.isfinite(first + last).all(axis=1)
     if not there.any():
         return
     ends = np.where(np.isnan(t_stop), request.t[-1], t_stop)[there]
-    paths = Paths(first[there, :3], last[there, :3], float(request.t[0]), ends, photons[there], populations[there])
+    paths = Paths(first[there, :3], last[there, :3], float(request.t[0]), ends, photons[there])
     if not method.refine:
         sublevel_validity.check_reversals(model, paths)
     if method.is_noisy:
         return
-    sublevel_validity.check_separation(model, method.name, paths)
+    populations = to_host(result._arrays["populations"][:_PATHS])[there]
+    sublevel_validity.check_separation(model, method.name, paths, populations)
     if any(zone.in_tag or zone.out_tag for zone in model.zones):
-        sublevel_validity.check_leaks(model, method.name, paths)
+        sublevel_validity.check_leaks(model, method.name, paths, populations)
         sublevel_validity.check_faint_repumpers(model, method.name, "use RK4St or EulerSt")
 
 
