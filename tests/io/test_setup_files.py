@@ -113,7 +113,7 @@ def test_a_unit_in_an_unknown_code_page_names_the_cause(tmp_path):
 
 
 def test_too_many_retro_pairs_are_refused_before_any_is_made(tmp_path, monkeypatch):
-    monkeypatch.delattr("gpucool.io.setups.environment.add_beam")
+    monkeypatch.delattr("gpucool.io.setups.configuration.add_beam")
     with pytest.raises(gc.InputError, match="too many lasers.*2,000; got 2,002"):
         load(tmp_path, 'format = 1\natom = "Yb174"\n' + "[[beam]]\nretro = true\n" * 1001)
 

@@ -12,6 +12,7 @@ from ...utils import checks, limits
 from ...utils.errors import warn
 from . import environment
 from .atoms import read_atom, write_atom
+from .beams import add_beam, write_beam
 from .values import Section, Unsavable
 
 KEYS = ("saturation", "mF_gF", "dark_loss", "initial_level", "beam", "optic", "field", "force", "zone")
@@ -31,7 +32,7 @@ def read_configuration(top: Section, folder: Path) -> Configuration:
     beams = top.children("beam", limits.BEAMS)
     _count_beams(top, beams)
     for i, table in enumerate(beams):
-        environment.add_beam(table, config, f"beam{i}")
+        add_beam(table, config, f"beam{i}")
     for family, limit in (("field", limits.FIELDS), ("force", limits.FIELDS), ("zone", limits.ZONES)):
         for i, table in enumerate(top.children(family, limit)):
             tag = f"{family}{i}"
@@ -82,7 +83,7 @@ def write_configuration(config: Configuration, code: list[str] | None = None) ->
     if (level := config.initial_level) is not None:
         data["initial_level"] = list(level) if isinstance(level, tuple) else level
     writers: dict[str, tuple[str, Callable[[Any], Any]]] = {
-        "beam": (LASER, lambda beam: environment.write_beam(beam, config)),
+        "beam": (LASER, lambda beam: write_beam(beam, config)),
         "optic": (OPTIC, environment.write_optic),
         "field": (FIELD, environment.write_field),
         "force": (FORCE, environment.write_field),
