@@ -13,6 +13,7 @@ from gpucool_backends.primitives import number, structural
 
 from ...physics.vectors import Vector, dot, scale, subtract, transform
 from ...utils import checks
+from ...utils.errors import InputError
 from .. import params
 from ..envbase import EnvObject
 from ..modifiers import rotation_matrix
@@ -29,6 +30,8 @@ def fixed(xp: Namespace, point: np.ndarray) -> list[Array]:
 
 def _tags(name: str, value: Any) -> tuple[str, ...]:
     given = value if isinstance(value, list | tuple) else [value]
+    if not given:
+        raise InputError(f"{name} must name at least one laser; got none. Leave it out for all")
     return tuple(checks.text(f"each of {name}", getattr(x, "tag", x)) for x in given)
 
 

@@ -45,6 +45,8 @@ class Flat(Optic):
         super().__init__(position, normal, **kwargs)
         self.radius, self.width, self.height = radius, width, height
         self.thickness, self.hole_direction = thickness, hole_direction
+        if abs(self._drill()[2]) < 1e-6:
+            raise InputError(f"hole_direction must cross the optic's face; got {checks.show(hole_direction)}, along it")
 
     def _check_together(self, values: dict[str, Any]) -> None:
         radius, sides = values.get("radius"), [values.get(name) for name in ("width", "height")]
