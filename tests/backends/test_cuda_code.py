@@ -7,7 +7,7 @@ import pytest
 import gpucool as gc
 from conftest import ALL_KERNELS, missing
 from gpucool.io.setups.setup import METHODS, example_names
-from support.marks import cut_short
+from support.marks import cut_short, example
 from support.setups import mot
 
 # Every example with its own method, and every method on one example. The variable asks for all pairs.
@@ -23,7 +23,7 @@ def nvrtc():
     return importlib.import_module("bench.speed.cuda_code")
 
 
-@pytest.mark.parametrize(("name", "method"), KERNELS)
+@pytest.mark.parametrize(("name", "method"), [example(*x) for x in KERNELS])
 def test_every_kernel_compiles(nvrtc, name, method, dtype):
     source = gc.load_setup(name, {"run.method": method} if method else {}).simulator(dtype=dtype).kernel_source()
     # The text is the same for every device, so one kernel meets them all, and the others take them in turn.

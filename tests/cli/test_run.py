@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gpucool.io.setups.setup import example_names
+from support.marks import example
 
 QUICK = "--atoms", 300, "--seed", 1
 
@@ -22,7 +23,7 @@ def test_run(cli):
     assert json.loads(cli("run", "yb-mot", "--atoms", 0, "--json")[1])["temperature_K"] == [None] * 3
 
 
-@pytest.mark.parametrize("name", [*example_names(), "feng2024"])
+@pytest.mark.parametrize("name", [*map(example, example_names()), "feng2024"])
 def test_every_example_runs_with_no_warning(cli, name):
     assert name in cli("examples")[1] or name == "feng2024"
     code, out, _ = cli("run", name, "--atoms", 16, "--seed", 1, "--json")

@@ -9,6 +9,7 @@ import gpucool as gc
 from gpucool.io.setups.setup import example_names
 from gpucool.simulation.running import workers
 from gpucool.simulation.running.job import Job
+from support.marks import example
 from support.setups import empty, mot, steps
 
 SLOW = {"radius": 150, "target": "speed", "action": "ignore", "in_tag": "wanted"}
@@ -136,7 +137,7 @@ def test_capture_velocity_says_where_a_displaced_trap_is():
         assert gc.capture_velocity(gc.load_setup("yb-mot", shifted).config, (1, 0, 0), duration=0.01) == 0
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", list(map(example, example_names())))
 def test_no_example_warns(name, cli, monkeypatch):
     """One with a flux needs many atoms to show a bias. Here a warning would be an error."""
     if isinstance(gc.load_setup(name).source, gc.Oven | gc.Vapour):

@@ -1,4 +1,4 @@
-"""Warnings that some tests' setups earn on purpose."""
+"""Marks: for the warnings that some tests' setups earn on purpose, and for costly examples."""
 
 import pytest
 
@@ -6,3 +6,10 @@ some_start_outside = pytest.mark.filterwarnings("ignore:.*start outside the stop
 in_bright_light = pytest.mark.filterwarnings("ignore:the atoms were last cooled in bright light")
 as_first_stored = pytest.mark.filterwarnings("ignore:.*(start outside the stop zone|turn dark on transition)")
 cut_short = pytest.mark.filterwarnings("ignore:the flux of the atoms tagged")
+
+_COSTLY = ("rb-2d-plus", "rb-grating-mot", "rb-pyramid-mot", "yb-core-shell-mot", "sr-dipole-loading")
+
+
+def example(name, *more):
+    """A case of a test that compiles an example's kernel. Those that take long are left to the thorough run."""
+    return pytest.param(name, *more, marks=[pytest.mark.thorough] * (name in _COSTLY))

@@ -11,7 +11,7 @@ from gpucool.io.setups.setup import example_names
 from gpucool.simulation.running import collector, spell
 from gpucool.simulation.running.job import Job
 from support.gpu import steps_launched, transfers
-from support.marks import cut_short, some_start_outside
+from support.marks import cut_short, example, some_start_outside
 from support.setups import assert_close, cloud, mot, steps
 
 pytestmark = [some_start_outside, cut_short]
@@ -29,7 +29,7 @@ def test_a_small_run_takes_few_launches_and_modules(gpu, dtype, monkeypatch):
     assert len(gpu.events("launch")) <= 40 and len(modules_used(gpu)) <= 10
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", list(map(example, example_names())))
 def test_every_kernel_of_an_example_is_our_own(gpu, name, tmp_path):
     """None of CuPy's, and so none of CUB's: each would take from a quarter of a second to ten to compile."""
     setup = gc.load_setup(name, {"source.atoms": 700})
