@@ -331,7 +331,7 @@ class Configuration(ObjectCollection):
         return f"<Configuration: {', '.join([atom, *held])}, {couplings} couplings, {self._light_model()}>"
 
     def show(self, *, limits: Any = None, plane: str | None = None, t: float = 0.0, ax: Any = None) -> Any:
-        """Draw beams, field and zones at time `t` (s) in three planes, or one `plane` on `ax`.
+        """Draw beams, optics, field and zones at time `t` (s) in three planes, or one `plane` on `ax`.
 
         `limits` is (xmin, xmax, ymin, ymax, zmin, zmax), in m. Returns the figure.
         """
