@@ -1,4 +1,4 @@
-"""What `gpucool check` says of the light: each frequency, and what it does to the sublevels."""
+"""What `gpucool check` says of the light: each frequency, optic and trap, and what it does to the sublevels."""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +8,13 @@ import numpy as np
 
 from ..atoms.generic import Atom
 from ..atoms.levels import fraction
+from ..environment.optics.legs import ConeLeg
+from ..environment.optics.traced import TracedBeam
 from ..environment.waveforms import Waveform, extremes
-from ..physics.constants import K_B
+from ..physics.constants import HBAR, K_B
+from ..physics.traps import shift_from_polarizability
 from ..simulation.analysis import steady_populations
-from ..simulation.collection import LASER
+from ..simulation.collection import LASER, OPTIC
 from ..simulation.configurator import Configuration
 from ..simulation.couplings import Comb
 from ..simulation.dynamics.model import Model
@@ -20,6 +23,7 @@ from ..utils.errors import warn
 from .terminal import amounts, level_shares
 
 _MOST_BEAMS = 40
+_MOST_MADE = 12  # by one optic
 
 
 def atom_text(config: Configuration) -> str:
@@ -59,6 +63,53 @@ def beams(config: Configuration) -> Iterator[tuple[str, str]]:
         beam = config.objects[LASER][tag]
         depth = -trap.shift(beam, config.atom.trans) * beam._brightest() / K_B
         yield f"beam {tag}", f"dipole trap of depth {amounts([depth], 'K')}"
+        yield from (("", text) for text in _line_shifts(config, tag))
+    yield from _optics(config)
+
+
+def _line_shifts(config: Configuration, tag: str) -> Iterator[str]:
+    """Those by one laser alone, where and when it is brightest."""
+    trap, beam = config._dipole_traps[tag], config.objects[LASER][tag]
+    per_potential = beam._brightest() / HBAR
+    ground = trap.shift(beam, config.atom.trans) * per_potential
+
+    def size(shift: float, Gamma: float) -> str:
+        return f"{round(shift / 2e3 / math.pi, 6) + 0:+.4g} kHz ({round(shift / Gamma, 9) + 0:+.3g} Gamma)"
+
+    for name in dict.fromkeys([*[config.atom._line(x[1]) for x in config._all_couplings()], *trap.excited]):
+        Gamma = config.atom.trans[name].Gamma
+        if name not in trap.excited:
+            yield f"its shift of {name} is left out; that of the ground level is {size(ground, Gamma)}"
+            continue
+        scalar, tensor = (shift_from_polarizability(x) * per_potential for x in trap.excited[name])
+        more = f", and mJ = +-J about its polarization by a further {size(tensor, Gamma)}" * bool(tensor)
+        yield f"at its focus it shifts {name} by {size(scalar - ground, Gamma)}{more}"
+
+
+def _vector(values: np.ndarray) -> str:
+    return f"({', '.join(f'{x + 0:.3g}' for x in values.round(3))})"
+
+
+def _made_beam(beam: TracedBeam) -> str:
+    leg, helicity = beam._leg, round(float(beam.polarization.vector[2]), 3)
+    hand = {1: "R", -1: "L", 0: "linear"}.get(helicity, f"helicity {helicity:+g}")
+    if isinstance(leg, ConeLeg):
+        outward, _, up = (leg.section.direction * [leg.side, 1, 1]).round(3) + 0
+        way = f"{outward:.3g} outwards and {up:.3g} along the axis"
+        return f"heading {way}, {hand}, {100 * leg.strength:.3g} % of the laser's intensity before focusing"
+    return f"along {_vector(beam.unit_vector)}, {hand}, {100 * leg.strength:.3g} % of the laser's intensity"
+
+
+def _optics(config: Configuration) -> Iterator[tuple[str, str]]:
+    optics = config.objects[OPTIC]
+    made = [x for x in config.get_all_beams() if isinstance(x, TracedBeam) and x._leg.parent] if optics else []
+    for tag, optic in optics.items():
+        own = [x for x in made if x._leg.facet.optic.tag == tag]
+        place = f"at {amounts(optic.position.round(9) + 0, 'm')}, facing {_vector(optic._frame()[2])}"
+        yield f"optic {tag}", f"{optic.type} {place}; it makes {len(own) or 'no'} beam{'s' * (len(own) != 1)}"
+        yield from (("", f"{x.tag}: {_made_beam(x)}") for x in own[:_MOST_MADE])
+        if len(own) > _MOST_MADE:
+            yield "", f"and {len(own) - _MOST_MADE} more"
 
 
 def populations(config: Configuration, positions: np.ndarray, t: float) -> str:

@@ -1,6 +1,7 @@
 """Where a slow atom comes to rest, and how it moves about that place."""
 
 import copy
+import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -8,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..environment.envbase import over_points
+from ..environment.optics.hollow import Cone
+from .collection import OPTIC
 from .configurator import Configuration
 from .dynamics.model import Model
 
@@ -62,6 +65,20 @@ def _zero_of(field: Function, start: np.ndarray, reach: float) -> np.ndarray | N
     return position if found and np.linalg.norm(position - start) < reach else None
 
 
+def _balance_near(acceleration: Function, start: np.ndarray, reach: float) -> np.ndarray | None:
+    """By Newton's method."""
+    position = start
+    for _ in range(20):
+        force, slopes = (np.nan_to_num(x) for x in (acceleration(position), _jacobian(acceleration, position, 1e-7)))
+        move = np.linalg.lstsq(slopes, force, 1e-9)[0]
+        position = position - move
+        if np.linalg.norm(position - start) > reach:
+            break
+        if np.linalg.norm(move) < _SETTLED:
+            return position if np.linalg.norm(force) < _SETTLED * np.abs(slopes).max() else None
+    return None
+
+
 def _settle(acceleration: Function, starts: np.ndarray, reach: float, finest: float) -> np.ndarray | None:
     """Creep along the force, as a strongly damped atom does. Returns the first place of rest that a start leads to."""
     positions, strides = starts.copy(), np.full(starts.shape, finest / 100)
@@ -74,6 +91,10 @@ def _settle(acceleration: Function, starts: np.ndarray, reach: float, finest: fl
         positions, before = positions + signs * strides, signs
         if (strides < _SETTLED).all():
             break
+    for i in np.flatnonzero((strides >= _SETTLED).any(axis=1) & (strides < finest / 100).all(axis=1)):
+        # It zigzags along a slanting valley, such as the ring that the rate equations give a grating MOT.
+        if (found := _balance_near(acceleration, positions[i], finest / 10)) is not None:
+            positions[i], strides[i] = found, 0.0
     # Where nothing pulls back, the atom has only run out of the beams, or was never pushed.
     held = [np.trace(_jacobian(acceleration, x, 1e-7)) < -1e-3 for x in positions]
     settled = (strides < _SETTLED).all(axis=1) & (np.linalg.norm(positions - starts, axis=1) < reach) & held
@@ -96,6 +117,26 @@ def _jacobian_beside(function: Function, axes: np.ndarray, places: np.ndarray, s
     return (ahead - behind).mean(axis=1).T / (2 * step) @ axes
 
 
+def _around_a_focus(config: Configuration, position: np.ndarray) -> np.ndarray:
+    """The position (1, 3); or four places around it, on a cone's axis, where the light has no one direction."""
+    for cone in (x for x in config.objects[OPTIC].values() if isinstance(x, Cone)):
+        across = cone._frame()[:2]
+        if np.linalg.norm(across @ (position - cone.position)) < _BESIDE:
+            return position + _BESIDE * np.concatenate([across, -across])
+    return position[None]
+
+
+def _without_pulls(model: Model) -> Model:
+    """In which only photons push: neither the field pulls, nor a dipole trap on the excited level."""
+    if any(line.light_shifts for line in model.lines):
+        config = model.config.copy()
+        config._dipole_traps = {tag: dataclasses.replace(x, excited={}) for tag, x in config._dipole_traps.items()}
+        model = Model(config, tabulate=False)
+    unpulled = copy.copy(model)
+    unpulled.is_pulled = False
+    return unpulled
+
+
 def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.ndarray] = ()) -> Centre:
     """At time `t`. The search starts at the field's zero, where the beams cross, and at `atoms_near` (3,)."""
     model = Model(config, tabulate=False)
@@ -103,8 +144,7 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
     def field(r: np.ndarray) -> np.ndarray:
         return config.getB(r, t=t)
 
-    unpulled = copy.copy(model)
-    unpulled.is_pulled = False
+    unpulled = _without_pulls(model)
 
     def light(u: np.ndarray, of: Model = model) -> np.ndarray:
         """With the field's pull on the sublevels, which depends on how the light fills them."""
@@ -138,7 +178,8 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
         spring, with_pull = (-_jacobian_beside(x, axes, probes, 1e-7, _POSITION) for x in (light_alone, light))
         with_pull = with_pull.round(4)  # beside a bare cusp there is only rounding
     else:
-        damping = -_jacobian(light, state, 1e-5, _VELOCITY)
+        states = _at_rest(_around_a_focus(config, position))
+        damping = -np.mean([_jacobian(light, x, 1e-5, _VELOCITY) for x in states], axis=0)
         spring, with_pull = (-_jacobian(x, state, 1e-7) for x in (light_alone, light))
     return Centre(
         position=position,
