@@ -19,6 +19,7 @@ from support.setups import DATA, assert_close, cloud, empty, mot, steps
 
 MOT = example_path("yb-mot").read_text()
 EVERYTHING = DATA / "formats" / "1" / "setup.toml"
+OPTICS = DATA / "formats" / "3" / "optics.toml"
 
 
 def load(tmp_path, text):
@@ -157,7 +158,7 @@ def test_load_save_load(name, tmp_path):
 
 
 def test_the_stored_setup_and_the_examples_cover_every_built_in_object():
-    text = "".join(x.read_text(encoding="utf-8") for x in (EVERYTHING, *map(example_path, example_names())))
+    text = "".join(x.read_text(encoding="utf-8") for x in (EVERYTHING, OPTICS, *map(example_path, example_names())))
     kinds = {kind for family in Described._registry.values() for kind, cls in family.items() if is_builtin(cls)}
     assert kinds - set(re.findall(r'type = "(.*?)"', text)) == set()
 

@@ -33,3 +33,15 @@ def test_numbers_do_not_reach_the_kernels_text():
     for detuning in ("-0.5 Gamma", "0 Gamma", "1 Gamma"):
         assert text(beam_x_detuning=detuning, beam_y_power="1 W", beam_z_power=0, field_0_slope="1 T/m") == usual
     assert text(beam_x_direction=[1, 1, 0]) != usual
+
+
+def test_a_setup_without_optics_holds_no_trace_of_them(monkeypatch):
+    config = mot()
+    with monkeypatch.context() as patch:
+        for formula in ("lasers.base.LaserBeam._reaches", "optics.legs.Leg.light", "optics.base.Optic._free_space"):
+            patch.delattr(f"gpucool.environment.{formula}")
+        plain = gc.EulerSt(config).kernel_source()
+    assert plain.count("exp(") == 3  # each pair still shares its profile
+    # Nor do the beams that an optic leaves alone.
+    config += [gc.GaussianLaserBeam(tag="idle"), gc.Mirror((0, 0, 1), (0, 0, -1), beams="idle", action="ignore")]
+    assert gc.EulerSt(config).kernel_source() == plain
