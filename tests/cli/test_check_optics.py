@@ -33,7 +33,7 @@ def test_each_traps_shift_of_each_line_is_listed():
     ("name", "values"),
     [
         ("rb-grating-mot", {}),
-        ("rb-pyramid-mot", {}),
+        pytest.param("rb-pyramid-mot", {}, marks=pytest.mark.thorough),
         pytest.param("rb-pyramid-mot", {"optic.0.type": "cone"}, marks=pytest.mark.thorough),
         pytest.param("rb-grating-mot", {"saturation": "rate-equation"}, marks=pytest.mark.thorough),
     ],

@@ -43,7 +43,7 @@ def test_a_retro_pair_starts_and_ends_in_the_same_places(setup):
     assert (there > 0).tolist() == [False, True, True, False, False, False] and back == pytest.approx(there)
 
 
-@pytest.mark.parametrize("name", ["again.toml", "run.h5"])
+@pytest.mark.parametrize("name", ["again.toml", pytest.param("run.h5", marks=pytest.mark.thorough)])
 def test_it_comes_back_from_a_file_as_it_was(setup, name, tmp_path):
     if name == "run.h5":
         setup.run(backend="numpy", out=tmp_path / name)

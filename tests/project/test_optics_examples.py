@@ -7,8 +7,9 @@ import gpucool as gc
 from gpucool.io.setups.setup import from_document, read_document
 
 
+@pytest.mark.filterwarnings("ignore:the time step")  # Euler's kernel compiles sooner, and errs alike in both
 def test_a_2d_plus_mot_with_its_mirror_is_the_one_masked_by_hand():
-    document = read_document("rb-2d-plus").changed({"source.atoms": 1500})
+    document = read_document("rb-2d-plus").changed({"source.atoms": 1500, "run.method": "EulerSt"})
     mirrored = from_document(document)
     del document.data["optic"]
     push = document.data["beam"][-1]
