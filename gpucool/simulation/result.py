@@ -288,7 +288,9 @@ class Result(SimRes):
 
     def _flux(self, tag: str) -> Estimate:
         if self._info.flux is None:
-            raise InputError("a flux needs an Oven or a Vapour that was given a pressure or a flux; this run had none")
+            raise InputError(
+                "a flux needs an Oven, a Vapour or a ThermalCloud with a pressure or a flux; this run had none"
+            )
         share = self._share(tag, self._info.launched)
         return Estimate(share.value * self._info.flux, share.error * self._info.flux)
 

@@ -88,17 +88,31 @@ def _mass(atom: Atom) -> float:
 class ThermalCloud(Source):
     """A Gaussian cloud of rms `size` (m) at `temperature` (K), moving at `velocity` (3,), in m/s.
 
-    `size` and `temperature` are one number, or one for each axis.
+    `size` and `temperature` are one number, or one for each axis. `flux` (atoms/s) is what it stands for, if it is
+    supplied again and again: a cycle's atoms over its time, say.
     """
 
     _kind = "cloud"
     size = PerAxis("m", "nonnegative")
     temperature = PerAxis("K", "nonnegative")
     velocity = params.Vector("m/s")
+    flux = Scalar("1/s", "positive", optional=True)
 
-    def __init__(self, atoms: int, *, size: Any, temperature: Any, velocity: Any = (0, 0, 0), **kwargs: Any) -> None:
+    def __init__(
+        self,
+        atoms: int,
+        *,
+        size: Any,
+        temperature: Any,
+        velocity: Any = (0, 0, 0),
+        flux: float | None = None,
+        **kwargs: Any,
+    ) -> None:
         super().__init__(atoms, **kwargs)
-        self.size, self.temperature, self.velocity = size, temperature, velocity
+        self.size, self.temperature, self.velocity, self.flux = size, temperature, velocity, flux
+
+    def kept_flux(self, atom: Atom) -> float | None:
+        return self.flux
 
     def _draw(self, xp: Namespace, p: SimpleNamespace, draw: Draw, mass: float) -> tuple[Vector, Vector]:
         spread = [(K_B * temperature / mass) ** 0.5 for temperature in p.temperature]

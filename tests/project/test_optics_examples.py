@@ -29,3 +29,18 @@ def test_loading_a_dipole_trap_warns_without_the_excited_polarizability():
     del document.data["beam"][-1]["dipole"]["excited"]
     with pytest.warns(gc.GpucoolWarning, match="'trap-y' shifts the ground level by 398 kHz .* 7.46 kHz wide"):
         gc.RK4(from_document(document).config, backend="numpy").get_force(np.zeros(6))
+    del document.data["beam"][-2]["dipole"]["excited"]
+    with pytest.warns(gc.GpucoolWarning, match="'trap-x' with 'trap-y' shifts the ground level by 796 kHz"):
+        gc.RK4(from_document(document).config, backend="numpy").get_force(np.zeros(6))
+
+
+def test_a_cloud_that_is_supplied_in_cycles_has_a_flux():
+    setup = gc.load_setup("sr-dipole-loading", {"source.atoms": 400})
+    dark = gc.Configuration(gc.LowerLimit(0, axis=0, action="ignore", in_tag="right"), setup.config.atom)
+    found = gc.Euler(dark, backend="numpy", seed=1).integrate(setup.source, [0, 1e-6]).flux("right")
+    assert found.value == pytest.approx(1e6 / 2, abs=4 * found.error) and found.error == pytest.approx(2.5e4, 0.05)
+
+
+def test_an_optic_that_cannot_work_is_refused_as_its_file_is_read():
+    with pytest.raises(gc.InputError, match=r"rb-grating-mot.*optic.*propagate"):
+        gc.load_setup("rb-grating-mot", {"optic.*.period": "700 nm"})

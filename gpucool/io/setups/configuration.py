@@ -49,6 +49,9 @@ def read_configuration(top: Section, folder: Path) -> Configuration:
             for tag in optic.beams or ():
                 checks.choice("laser tag in beams", tag, config.objects[LASER])
             config.add_objects(optic)
+    if config.objects[OPTIC]:
+        with top.at("optic"):
+            config.get_all_beams()
     with top.at("mF_gF"):
         config.add_magnetic_trap(top.value("mF_gF", "", 0.0))
     with top.at("initial_level"):

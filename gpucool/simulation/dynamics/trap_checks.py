@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...environment.lasers.base import LaserBeam
 from ...environment.waveforms import probe_times, value_at
 from ...physics.constants import HBAR, MU_B
 from ..collection import LASER
@@ -24,19 +25,40 @@ def doubts_about_traps(config: Configuration, lines: Sequence[Line]) -> Iterator
             yield f"dipole trap {tag!r} has a sharp edge, which exerts no force; use a soft profile"
         if (rate := trap.scattering_rate(beam, config.atom.trans)) > 1000:
             yield f"dipole trap {tag!r} is near resonance: it would scatter {rate:.2g} photons/s, which is left out"
-        for line in lines:
-            cooling = sum(value_at(x.power, t) for x, _ in line.couplings) > 0 * t
-            together = (cooling * value_at(beam.power, t)).max() * beam._peak_intensity()
-            ground = abs(trap.shift(beam, config.atom.trans)) * together / HBAR
-            if line.tag not in trap.excited and ground > line.transition.Gamma:
-                yield (
-                    f"dipole trap {tag!r} shifts the ground level by {_kilohertz(ground)} while transition "
-                    f"{line.tag!r}, {_kilohertz(line.transition.Gamma)} wide, is driven. The line's shift is left out, "
-                    f"as if the trap were magic. Give the excited level's polarizability, as in "
-                    f"excited={{{line.tag!r}: ...}}"
-                )
-            if line.tag in trap.excited and together:
-                yield from _beyond_first_order(config, line, tag, together)
+    for line in lines:
+        driven = t[sum(value_at(x.power, t) for x, _ in line.couplings) > 0 * t]
+        if driven.size:
+            yield from _unshifted(config, line, driven)
+        for tag, trap in config._dipole_traps.items():
+            brightest = np.max(value_at(lasers[tag].power, driven) + 0 * driven, initial=0)
+            if line.tag in trap.excited and brightest:
+                yield from _beyond_first_order(config, line, tag, brightest * lasers[tag]._peak_intensity())
+
+
+def _unshifted(config: Configuration, line: Line, t: np.ndarray) -> Iterator[str]:
+    """Of the traps that count as magic, at the times `t`. Their shifts add up wherever they cross."""
+    traps = {tag: trap for tag, trap in config._dipole_traps.items() if line.tag not in trap.excited}
+    beams = [config.objects[LASER][tag] for tag in traps]
+    peaks = [
+        abs(trap.shift(beam, config.atom.trans)) * beam._peak_intensity() / HBAR * (value_at(beam.power, t) + 0 * t)
+        for trap, beam in zip(traps.values(), beams, strict=True)
+    ]
+    groups = dict.fromkeys(tuple(i for i, other in enumerate(beams) if _meet(beam, other)) for beam in beams)
+    for group in groups:
+        if (ground := np.sum([peaks[i] for i in group], axis=0).max()) > line.transition.Gamma:
+            yield (
+                f"dipole trap {' with '.join(repr(beams[i].tag) for i in group)} shifts the ground level by "
+                f"{_kilohertz(ground)} while transition {line.tag!r}, {_kilohertz(line.transition.Gamma)} wide, is "
+                "driven. The line's shift is left out, as if the trap were magic. Give the excited level's "
+                f"polarizability, as in excited={{{line.tag!r}: ...}}"
+            )
+
+
+def _meet(a: LaserBeam, b: LaserBeam) -> bool:
+    """Whether their axes pass within their widths."""
+    apart, directions = b._centre(0.0) - a._centre(0.0), np.stack([a.unit_vector, b.unit_vector], axis=-1)
+    across = apart - directions @ np.linalg.lstsq(directions, apart, 1e-6)[0]
+    return bool(np.linalg.norm(across) <= a._finest() + b._finest())
 
 
 def _beyond_first_order(config: Configuration, line: Line, tag: str, intensity: float) -> Iterator[str]:
