@@ -20,7 +20,7 @@ from gpucool.simulation.running.workers import cores
 from gpucool_backends import select
 
 from ..pages import markdown_table, replace_block
-from . import sublevels
+from . import sub_doppler, sublevels
 from .processes import has_module, measure, output
 
 DTYPES = ("float64", "float32")
@@ -158,17 +158,26 @@ def sublevel_blocks(pylcp):
     return blocks
 
 
+def sub_doppler_blocks(pylcp):
+    blocks = {"sub-doppler": sub_doppler.speed_table(pylcp)}
+    if has_nvrtc():
+        blocks["sub-doppler-cuda"] = sub_doppler.cuda_table()
+    return blocks
+
+
 def main():
     parser = argparse.ArgumentParser("python -m bench.speed", description=__doc__)
     parser.add_argument("--peer", default=sys.executable, help="a Python that has atomSmltr and magpylib")
     parser.add_argument("--pylcp", default=sys.executable, help="a Python that has PyLCP")
-    parser.add_argument("--only", choices=["plain", "sublevels"], help="measure atoms without sublevels, or with them")
+    parser.add_argument("--only", choices=["plain", "sublevels", "sub-doppler"], help="measure one part of the page")
     parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
     options, blocks = parser.parse_args(), {}
-    if options.only != "sublevels":
+    if options.only in (None, "plain"):
         blocks |= plain_blocks(options.peer)
-    if options.only != "plain":
+    if options.only in (None, "sublevels"):
         blocks |= sublevel_blocks(options.pylcp)
+    if options.only in (None, "sub-doppler"):
+        blocks |= sub_doppler_blocks(options.pylcp)
     for name, text in blocks.items():
         print(text, end="\n\n")
         if options.write:

@@ -12,7 +12,8 @@ import numpy as np
 
 import gpucool as gc
 
-from .workloads import RED, SINGLE_STEPS, starts
+from .. import molasses
+from .workloads import MOLASSES, RB87, RED, SINGLE_STEPS, starts
 
 
 def timed(function):
@@ -70,6 +71,29 @@ def beside_yb_mot(dtype):
 
     runners = runner("rb87-mot", 500), runner("yb-mot", 1500)
     return np.max([[run() for run in runners] for _ in range(5)], axis=0).tolist()
+
+
+def molasses_simulator(name, **options):
+    """The molasses of workloads.py, on its "one line" or on the "whole" of Rb87 with a repumper."""
+    atom = gc.Rubidium(isotope=87, sublevels=True)
+    if name == "one line":
+        atom = molasses.one_line(*MOLASSES.line, RB87.mass, RB87.wavelength, RB87.Gamma)
+    s = molasses.saturation(atom, MOLASSES.detuning, MOLASSES.light_shift)
+    return gc.QuantumJumps(molasses.molasses(atom, molasses.CROSSED, s, MOLASSES.detuning), **options)
+
+
+def molasses_rates():
+    """Simulated atom-ms per second on one line and on the whole atom, each the best of calls made in turn."""
+
+    def runner(name, milliseconds):
+        simulator = molasses_simulator(name, backend="cpu", dtype="float32", threads=1)
+        u0 = np.random.default_rng(0).normal(size=(64, 6)) * np.repeat([1e-4, MOLASSES.speed], 3)
+        simulator.integrate(u0[:1], [0, 1e-6])
+        t = [0, milliseconds / 1e3]
+        return lambda: len(u0) * milliseconds / timed(lambda: simulator.integrate(u0, t, save="last", progress=False))
+
+    runners = runner("one line", 0.5), runner("whole", 0.2)
+    return np.max([[run() for run in runners] for _ in range(3)], axis=0).tolist()
 
 
 def jax_rate(name, dtype):
