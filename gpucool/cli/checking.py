@@ -14,12 +14,14 @@ from ..simulation import result_arrays
 from ..simulation.centre import Centre, linearize
 from ..simulation.dynamics import step_limits, validity
 from ..simulation.dynamics.model import Model
-from ..simulation.dynamics.time_grid import TimeGrid, steps_taken
+from ..simulation.dynamics.time_grid import TimeGrid
+from ..simulation.running.engine import Engine
 from ..simulation.running.request import SAMPLE, Ensemble
-from ..simulation.simulator import step_check
+from ..simulation.simulator import QuantumJumps, quantum, step_check
+from ..simulation.simulator.stepped import CustomSimulationBase
 from ..utils.errors import warn
 from ..utils.memory import size_text
-from . import checking_light
+from . import checking_coherence, checking_light
 from .terminal import amounts, say, table
 
 _WORKING_BYTES = 200e6  # the interpreter, the compiler and the blocks under way
@@ -66,17 +68,17 @@ def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
         )
 
 
-def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
-    simulator, t = setup.simulator(), setup.t
-    ensemble = Ensemble.of(setup.source, setup.config)
-    engine = simulator._engine(ensemble)
+def _time_needed(seconds: float, backend: str, atoms: int) -> tuple[str, str]:
+    return "time needed", f"about {float(f'{seconds:.2g}'):,.12g} s on {backend} for {atoms:,} atoms, if none stops"
+
+
+def _given_steps(
+    setup: Setup, simulator: CustomSimulationBase, engine: Engine, t: np.ndarray, sample: np.ndarray, count: int
+) -> Iterator[tuple[str, str]]:
     model, method = engine.dynamics.model, engine.dynamics.method
-    if len(t) < 2:
-        return
-    sample = ensemble.sample(0, model.mass)
     pilot = step_check.Pilot(setup.config, method, sample)
     safe = step_check.automatic_step(pilot, t[0], t[-1] - t[0])
-    fine = steps_taken(model, method, TimeGrid(t, np.zeros(0, int))).t
+    fine = simulator._steps(engine, TimeGrid(t, np.zeros(0, int)), sample).t
     yield "step", f"{np.diff(t).max():.3g} s, {len(t) - 1:,} times, with {setup.method}"
     measured = pilot.measure(t)
     yield "its error", measured.describe() if measured else "not measured, as the run has too many steps"
@@ -85,21 +87,45 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
     if step_limits.check_step(model, method, sample, fine) and measured:
         pilot.warn_if_too_long(t, measured)
     # A trial of the first steps, with enough atoms to fill the hardware.
-    atoms = min(ensemble.atoms, 1 << 18 if engine.backend.on_gpu else SAMPLE)
+    atoms = min(count, 1 << 18 if engine.backend.on_gpu else SAMPLE)
     share = min(1, _TRIAL_STEPS * max(engine.backend.rate / 1e9, 0.05) / max(atoms, 32) / len(fine))
     states = np.resize(sample, (atoms, 6))
     with warnings.catch_warnings(action="ignore"):
         trial = simulator.integrate(states, t[: max(int(share * len(t)), 2)], save="last", progress=False)
     if trial.atom_steps_per_s:
-        seconds = ensemble.atoms * (len(fine) - 1) / trial.atom_steps_per_s
-        yield (
-            "time needed",
-            f"about {seconds:.2g} s on {trial.backend} for {ensemble.atoms:,} atoms, if none stops",
-        )
+        yield _time_needed(count * (len(fine) - 1) / trial.atom_steps_per_s, trial.backend, count)
+
+
+def _own_steps(
+    simulator: QuantumJumps, engine: Engine, t: np.ndarray, sample: np.ndarray, count: int
+) -> Iterator[tuple[str, str]]:
+    """No pilot: it follows atoms without noise, and a wave function has no such run."""
+    grid = simulator._steps(engine, TimeGrid(t, np.zeros(0, int)), sample)
+    if layout := quantum._layout(engine):
+        yield from checking_coherence.light(layout, grid.t)
+        yield "substep", checking_coherence.steps(grid.t)
+    else:
+        yield "step", f"{np.diff(grid.t).max():.3g} s, {len(grid.t) - 1:,} times, with QuantumJumps"
+    if count:
+        yield _time_needed(simulator._seconds_needed(engine, sample, grid, count), engine.backend.name, count)
+
+
+def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
+    simulator, t = setup.simulator(), setup.t
+    ensemble = Ensemble.of(setup.source, setup.config)
+    engine = simulator._engine(ensemble)
+    model = engine.dynamics.model
+    if len(t) < 2:
+        return
+    sample = ensemble.sample(0, model.mass)
+    if isinstance(simulator, QuantumJumps):
+        yield from _own_steps(simulator, engine, t, sample, ensemble.atoms)
+    else:
+        yield from _given_steps(setup, simulator, engine, t, sample, ensemble.atoms)
     saving = setup._saving(len(t) - 1)
     times = 0 if saving["save"] == "last" else len(t) // (1 if saving["save"] == "all" else saving["save"]) + 1
     keep = ensemble.atoms if saving["keep"] is None else min(saving["keep"], ensemble.atoms)
-    size = _WORKING_BYTES + result_arrays.per_atom_bytes(ensemble.atoms, len(model.tags), trial._info.inner)
+    size = _WORKING_BYTES + result_arrays.per_atom_bytes(ensemble.atoms, len(model.tags), engine.dynamics.inner)
     size += result_arrays.trajectories(keep, times).nbytes
     yield "memory needed", f"about {size_text(size)}"
 
@@ -107,7 +133,8 @@ def _cost(setup: Setup) -> Iterator[tuple[str, str]]:
 def report(document: Document, time: str | None) -> None:
     setup = from_document(document)
     config = setup.config
-    rows = [("atom", checking_light.atom_text(config))]
+    coherent = setup.method == "QuantumJumps"
+    rows = [("atom", checking_light.atom_text(config, coherent))]
     model = Model(config, tabulate=False)
     when = setup.start if time is None else units.quantity(time, "s", where="--time")
     atoms = np.zeros((0, 6)) if setup.source is None else Ensemble.of(setup.source, config).sample(0, config.atom.mass)
@@ -119,6 +146,8 @@ def report(document: Document, time: str | None) -> None:
     rows += _centre(centre)
     if model.sublevels:
         rows.append(("populations", checking_light.populations(config, centre.probes, when)))
+    if coherent:
+        rows.append(("note", "the centre's figures are those of rate equations, with no sub-Doppler part"))
     if setup.source is not None and (setup.duration or setup.times is not None):
         rows += _cost(setup)
     else:

@@ -22,15 +22,15 @@ from .terminal import amounts, level_shares
 _MOST_BEAMS = 40
 
 
-def atom_text(config: Configuration) -> str:
+def atom_text(config: Configuration, coherent: bool) -> str:
     atom = config.atom
     text = f"{atom.name}, {atom.mass_au:.6g} u"
     if not atom._multilevel():
-        return f"{text}; saturation model {config.saturation}"
+        return f"{text}; a wave function" if coherent else f"{text}; saturation model {config.saturation}"
     coupled = dict.fromkeys(tone.transition for tone in config._tones.values())
     counts = [f"{atom._term_at(None).size} ground sublevels", *[f"{atom._term_at(x).size} of {x}" for x in coupled]]
     others = f"; saturation model {config.saturation} on the other transitions" * bool(config._couplings)
-    return f"{text}; rate equations for {', '.join(counts)}{others}"
+    return f"{text}; {'a wave function' if coherent else 'rate equations'} for {', '.join(counts)}{others}"
 
 
 def _detuning(detuning: Any, Gamma: float) -> str:

@@ -51,3 +51,15 @@ def test_the_centre_is_where_atoms_come_to_rest_at_the_time_given(cli):
     blue, red = (row(cli("check", "red.toml", *more)[1], "centre") for more in ([], ["--time", "140 ms"]))
     assert "comes to rest" in red and float(red.split()[2]) == pytest.approx(1e3 * fallen, rel=1e-3) and fallen < -1e-4
     assert "mm" not in blue
+
+
+def test_quantum_jumps_have_their_own_steps_and_no_pilot(cli, monkeypatch):
+    monkeypatch.delattr("gpucool.simulation.simulator.step_check.Pilot")
+    code, out, _ = cli("check", "k39-grey-molasses", "--atoms", 16, "--set", "run.duration=1 us")
+    setup = gc.load_setup("k39-grey-molasses", {"source.atoms": 16, "run.duration": "1 us"})
+    line, mass = setup.config.atom.trans["D1"], setup.config.atom.mass
+    shift = 7.5 / 2 * line.Gamma / (4 * np.hypot(3.5, 0.5)) / (1.0545718e-34 * line.k**2 / (2 * mass))
+    assert code == 0 and row(out, "light shift").startswith(f"{shift:.0f} E_R") and "safe step" not in out
+    assert f"each of {setup.run()._info.atom_steps // 16:,} steps" in row(out, "substep")
+    assert all(x in row(out, "interfering") for x in ("F = 2 to F' = 2", "F = 1 to F' = 2", "Raman"))
+    assert "16 atoms" in row(out, "time needed")

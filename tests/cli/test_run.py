@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gpucool.io.setups.setup import example_names
+from support.setups import shortened
 
 QUICK = "--atoms", 300, "--seed", 1
 
@@ -25,7 +26,8 @@ def test_run(cli):
 @pytest.mark.parametrize("name", [*example_names(), "feng2024"])
 def test_every_example_runs_with_no_warning(cli, name):
     assert name in cli("examples")[1] or name == "feng2024"
-    code, out, _ = cli("run", name, "--atoms", 16, "--seed", 1, "--json")
+    short = [f"--set={key}={value}" for key, value in shortened(name).items()]
+    code, out, _ = cli("run", name, "--atoms", 16, "--seed", 1, "--json", *short)
     assert code == 0 and "non-finite" not in json.loads(out)["tags"]
 
 

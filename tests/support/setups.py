@@ -88,3 +88,8 @@ def assert_same_tags(got, wanted, tolerance):
     for tag, figures in wanted["tags"].items():
         for name, value in figures.items():
             np.testing.assert_allclose(np.array(got["tags"][tag][name], float), np.array(value, float), tolerance)
+
+
+def shortened(example, duration="10 us"):
+    """The values that make an example quick: few atoms are enough, unless they have wave functions."""
+    return {"run.duration": duration} if gc.load_setup(example).method == "QuantumJumps" else {}

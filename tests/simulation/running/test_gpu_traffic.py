@@ -12,7 +12,7 @@ from gpucool.simulation.running import collector, spell
 from gpucool.simulation.running.job import Job
 from support.gpu import steps_launched, transfers
 from support.marks import cut_short, some_start_outside
-from support.setups import assert_close, cloud, mot, steps
+from support.setups import assert_close, cloud, mot, shortened, steps
 
 pytestmark = [some_start_outside, cut_short]
 
@@ -32,7 +32,7 @@ def test_a_small_run_takes_few_launches_and_modules(gpu, dtype, monkeypatch):
 @pytest.mark.parametrize("name", example_names())
 def test_every_kernel_of_an_example_is_our_own(gpu, name, tmp_path):
     """None of CuPy's, and so none of CUB's: each would take from a quarter of a second to ten to compile."""
-    setup = gc.load_setup(name, {"source.atoms": 700})
+    setup = gc.load_setup(name, {"source.atoms": 700} | shortened(name, "0.1 us"))
     result = setup.simulator(backend="cuda").integrate(
         setup.source, setup.t[:21], save=5, keep=4, out=tmp_path / "f.h5"
     )
