@@ -8,6 +8,7 @@ import argparse
 import matplotlib.pyplot as plt
 
 from ..pages import DOCS, markdown_table, replace_block
+from . import sub_doppler
 from .checks import PICTURES
 from .experiments import compare
 
@@ -44,13 +45,23 @@ def write_experiments():
     replace_block("validation.md", "experiments", table)
 
 
+def write_sub_doppler():
+    figure, tables = sub_doppler.compare()
+    figure.savefig(DOCS / "images" / "sub-doppler.png", dpi=85)
+    for name, table in tables.items():
+        print(table, end="\n\n")
+        replace_block("validation.md", name, table)
+
+
 def main():
     parser = argparse.ArgumentParser("python -m bench.validation", description=__doc__)
-    parser.add_argument("--only", choices=["checks", "experiments"], help="redo one part of the page")
+    parser.add_argument("--only", choices=["checks", "experiments", "sub-doppler"], help="redo one part of the page")
     only = parser.parse_args().only
-    passed = only == "experiments" or write_checks()
-    if only != "checks":
+    passed = only not in (None, "checks") or write_checks()
+    if only in (None, "experiments"):
         write_experiments()
+    if only in (None, "sub-doppler"):
+        write_sub_doppler()
     return int(not passed)
 
 
