@@ -10,6 +10,7 @@ nav:
   - tutorial.md
   - model.md
   - sublevels.md
+  - sub-doppler.md
   - setup-files.md
   - field-maps.md
   - results.md

@@ -29,7 +29,10 @@ def test_a_small_run_takes_few_launches_and_modules(gpu, dtype, monkeypatch):
     assert len(gpu.events("launch")) <= 40 and len(modules_used(gpu)) <= 10
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize(
+    "name",  # the mock is slow to compile a wave function's kernel, and rb87-molasses has one
+    [pytest.param(x, marks=[pytest.mark.thorough] * (x == "k39-grey-molasses")) for x in example_names()],
+)
 def test_every_kernel_of_an_example_is_our_own(gpu, name, tmp_path):
     """None of CuPy's, and so none of CUB's: each would take from a quarter of a second to ten to compile."""
     setup = gc.load_setup(name, {"source.atoms": 700} | shortened(name, "0.1 us"))
