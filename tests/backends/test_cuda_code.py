@@ -23,7 +23,10 @@ def nvrtc():
     return importlib.import_module("bench.speed.cuda_code")
 
 
-@pytest.mark.parametrize(("name", "method"), KERNELS)
+@pytest.mark.parametrize(
+    ("name", "method"),  # a wave function's kernel is slow to compile, and rb87-molasses has one
+    [pytest.param(*x, marks=[pytest.mark.thorough] * (x[0] == "k39-grey-molasses")) for x in KERNELS],
+)
 def test_every_kernel_compiles(nvrtc, name, method, dtype):
     source = gc.load_setup(name, {"run.method": method} if method else {}).simulator(dtype=dtype).kernel_source()
     # The text is the same for every device, so one kernel meets them all, and the others take them in turn.
