@@ -96,7 +96,7 @@ def describe(case):
 
 
 def rows(backend="auto", atoms=512):
-    """Under HEADER: first the cases to which two of QuantumJumps' constants were fitted."""
+    """Under HEADER: first the cases to which two of QuantumJumps' three constants were fitted."""
     found = []
     for case in cases("molasses") + cases("quantised_motion"):
         ratio, error, warned = compare(case, atoms, backend)

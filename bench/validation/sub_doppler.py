@@ -1,6 +1,6 @@
 """Sub-Doppler cooling by QuantumJumps: python -m bench.validation --only sub-doppler
 
-It takes about a quarter of an hour on one core. Nothing here is fitted but C, which is a result.
+It takes about twenty minutes on one core.
 """
 
 import json
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..pages import markdown_table
+from . import against_quantised_motion
 from . import sub_doppler_points as points
 from .sub_doppler_points import Temperature
 
@@ -119,4 +120,5 @@ def compare() -> tuple[Figure, dict[str, str]]:
         "raman": _raman(axes[2]),
         "bloch-forces": _forces(),
         "half-steps": _half_steps(),
+        "quantised-motion": markdown_table(against_quantised_motion.HEADER, against_quantised_motion.rows()),
     }

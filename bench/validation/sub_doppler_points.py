@@ -8,7 +8,7 @@ from scipy.constants import hbar, physical_constants
 from scipy.constants import k as k_B
 
 import gpucool as gc
-from gpucool.simulation.dynamics.light.wave_function import SUBSTEPS
+from gpucool.simulation.dynamics.light.substeps import SUBSTEPS
 
 from ..molasses import CIRCULAR, CROSSED, cloud, molasses, one_line, recoil_rate, saturation
 
