@@ -1,7 +1,7 @@
 // The frame of a step: one thread for each element, many steps in a launch, and the state in
 // registers throughout. step.py fills in the names in braces.
 
-extern "C" __global__ void __launch_bounds__(${threads}) advance(
+extern "C" __global__ void __launch_bounds__(${threads}${blocks}) advance(
     real* __restrict__ reals,
     u32* __restrict__ words,
     real* __restrict__ records,

@@ -37,6 +37,8 @@ def step_source(program: Program) -> str:
     loaded = [x for x in states if x.serial in emitter.used | {x.serial for x in always}]
     return emitter.fill(
         "step.cu",
+        # Left to itself, the compiler may give a kernel with stacks 40 registers, and spill twice as much.
+        blocks=", 1" if program.scratch_size else "",
         clock_width=program.clock_width,
         load=indented([f"{TYPES[x.dtype]} {emitter.value(x)} = {_place(x)};" for x in loaded], 1),
         step=indented(emitter.lines, 2),
