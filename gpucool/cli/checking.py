@@ -63,6 +63,8 @@ def _centre(centre: Centre) -> Iterator[tuple[str, str]]:
         holds = _numbers(np.sort(centre.cusp), "m/s^2") if centre.cusp.max() > 0 else "no force"
         yield "magnetic trap", f"a cusp, which has no frequency; on the field's axes it pulls back with {holds}"
         return
+    if np.abs(np.nan_to_num(centre.push)).max() > 1e-3:
+        yield "no place of rest", f"an atom at rest there is accelerated by {_numbers(centre.push, 'm/s^2')}"
     damping, names = _modes(centre.damping)
     yield "damping rate", _numbers(damping, f"/s, along {', '.join(names)}")
     stiffness, names = _modes(centre.stiffness)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..atoms.levels import fraction
 from ..simulation.dynamics import coherent_validity
-from ..simulation.dynamics.light import wave_function
 from ..simulation.dynamics.light.channels import Channel, Drive, terms_of
+from ..simulation.dynamics.light.substeps import SUBSTEPS
 from ..simulation.dynamics.light.wave_layout import WaveLayout
 from .terminal import amounts
 
@@ -16,10 +16,10 @@ _MOST_NAMED = 6
 
 def steps(t: np.ndarray) -> str:
     """From the times of all steps."""
-    substeps = np.diff(t) / wave_function.SUBSTEPS
+    substeps = np.diff(t) / SUBSTEPS
     shortest, longest = (amounts([float(f"{x:.2g}")], "s") for x in (substeps.min(), substeps.max()))
     span = shortest if shortest == longest else f"{shortest} to {longest}"
-    return f"{span}, {wave_function.SUBSTEPS} in each of {len(substeps):,} steps, with QuantumJumps"
+    return f"{span}, {SUBSTEPS} in each of {len(substeps):,} steps, with QuantumJumps"
 
 
 def _light_shift(layout: WaveLayout, t: np.ndarray) -> str:

@@ -28,6 +28,7 @@ class Centre(NamedTuple):
     what: str  # that place is
     in_balance: bool  # whether it is a place of rest, or the field's zero
     has_opposed_beams: bool  # as a trap has, and a slower has not
+    push: np.ndarray  # the acceleration there, if no place of rest was found; else 0
     field: np.ndarray
     gradient: np.ndarray  # dB_i/dx_j
     damping: np.ndarray  # -da_i/dv_j
@@ -202,6 +203,7 @@ def linearize(config: Configuration, t: float = 0.0, atoms_near: Sequence[np.nda
         what=what,
         in_balance=bool(at_zero) or rest is not None,
         has_opposed_beams=any(a.unit_vector @ b.unit_vector < 0 for a, b in itertools.combinations(model.beams(), 2)),
+        push=(light(_at_rest(probes)) + traps(_at_rest(probes))).reshape(-1, 3).mean(axis=0) * (rest is None),
         field=field(position),
         gradient=gradient,
         damping=damping,

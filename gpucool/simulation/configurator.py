@@ -214,7 +214,10 @@ class Configuration(ObjectCollection):
         return [(self.atom.trans[line], self._find(LASER, laser), x) for laser, line, x, _ in self._all_couplings()]
 
     def _traced(self) -> Traced:
-        return trace(self._objects[LASER], list(self._objects[OPTIC].values()))
+        wavelengths: dict[str, list[float]] = {}
+        for laser, line in dict.fromkeys(x[:2] for x in self._all_couplings()):
+            wavelengths.setdefault(laser, []).append(self.atom.trans[line].wavelength)
+        return trace(self._objects[LASER], list(self._objects[OPTIC].values()), wavelengths)
 
     def get_all_beams(self) -> list[LaserBeam]:
         """The light as it really is: each laser as far as it comes, and the beams that optics make of it."""

@@ -212,3 +212,35 @@ def test_light_that_misses_an_optics_face_is_warned_of(optic, message):
 def test_bad_optics_are_refused(make, message):
     with pytest.raises(gc.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("hole", [None, 0.5e-3])
+def test_a_beam_that_is_wide_and_faint_at_a_mirror_is_reflected_to_its_focus(hole):
+    focused = laser(waist=10e-6, waist_position=(0, 0, -0.15))
+    mirror = gc.Mirror(ORIGIN, (1, 0, 1), radius=0.0127, hole=hole)
+    config = gc.Configuration([focused, mirror], gc.Rubidium())
+    _, folded = config.get_all_beams()
+    assert folded.get_value((0.1, 1e-3, 0)) == pytest.approx(focused.get_value((0, 1e-3, -0.1)), 1e-9)
+    assert not config._traced().doubts
+
+
+def test_a_beam_that_sweeps_across_a_mirror_is_reflected_as_it_passes():
+    swept = laser(waist=5e-4, waist_position=gc.Ramp([-0.2, 0.8], [(-0.02, 0, 0), (0.08, 0, 0)]))
+    _, back = beams_of(swept, gc.Mirror((0, 0, -0.01), UP, radius=0.002))
+    assert back.get_value(ORIGIN) == pytest.approx(swept.get_value(ORIGIN), 0.01) and back.get_value(ORIGIN, t=0.3) < 1
+
+
+def test_a_grating_diffracts_at_the_wavelength_of_the_transition():
+    grating = gc.Grating(ORIGIN, UP, radius=0.01, period=1.2e-6, efficiency=0.3, sectors=1, outward=0)
+    config = gc.Configuration([laser(wavelength=790e-9), grating], gc.Rubidium(sublevels=True))
+    config.add_atomlight_coupling("in", "D2", 0, line=(2, 3), share=0.9)
+    assert np.hypot(*config.get_all_beams()[1].unit_vector[:2]) == pytest.approx(780.241 / 1200, 1e-5)
+    config.add_atomlight_coupling("in", "D1", 0, line=(1, 2), share=0.1)
+    with pytest.raises(gc.InputError, match="'in' must have one wavelength.*a laser for each"):
+        config.get_all_beams()
+
+
+def test_a_pyramid_a_little_too_steep_has_thin_sheets_of_light():
+    """Rays that enter beside a crease are reflected three times, and leave on all sides alike."""
+    pyramid = gc.Pyramid((0, 0, -7e-3), UP, radius=0.011, half_angle=math.radians(44.8))
+    assert sum(len(x._leg.chain) == 3 for x in beams_of(laser(waist=0.015), pyramid)) == 8

@@ -44,3 +44,8 @@ def test_a_cloud_that_is_supplied_in_cycles_has_a_flux():
 def test_an_optic_that_cannot_work_is_refused_as_its_file_is_read():
     with pytest.raises(gc.InputError, match=r"rb-grating-mot.*optic.*propagate"):
         gc.load_setup("rb-grating-mot", {"optic.*.period": "700 nm"})
+
+
+def test_check_says_if_a_grating_holds_no_atom(cli):
+    gc.save_setup(gc.load_setup("rb-grating-mot", {"optic.chip.efficiency": 0.15}).config, "weak.toml")
+    assert "no place of rest" in cli("check", "weak.toml")[1]

@@ -77,7 +77,8 @@ class Facet:
     def grid(self) -> np.ndarray:
         """Points (n, 3) all over it, and some beside it."""
         frame, steps = self.optic._frame(), np.linspace(-1, 1, _GRID) * self.optic._reach()
-        flat = np.stack(np.meshgrid(0.993 * steps, 0.987 * steps), axis=-1).reshape(-1, 2) @ frame[:2]
+        flat = np.stack(np.meshgrid(0.993 * steps, 0.987 * steps), axis=-1).reshape(-1, 2)
+        flat = np.concatenate([flat, self.optic._along_seams()]) @ frame[:2]
         return self.optic.position + flat - np.outer(flat @ self.normal, frame[2]) / (self.normal @ frame[2])
 
 
@@ -168,6 +169,10 @@ class Optic(EnvObject):
 
     def _orders(self, facet: Facet, direction: np.ndarray, wavelength: float) -> Iterator[Order]:
         raise NotImplementedError
+
+    def _along_seams(self) -> np.ndarray:
+        """Points (n, 2) of its frame, where thin sheets of light may fall."""
+        return np.zeros((0, 2))
 
     def _reach(self) -> float:
         """A radius that holds it; for an endless one, any."""

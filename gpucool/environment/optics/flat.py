@@ -166,6 +166,8 @@ class Grating(Flat):
 
     def _check_together(self, values: dict[str, Any]) -> None:
         super()._check_together(values)
+        if values.get("period", 0) > 1e-3:
+            raise InputError(f"period must be in m, and at most 1e-3; got {values['period']:g}")
         if (whole := sum(values.get(name) or 0 for name in ("efficiency", "zeroth", "outward"))) > 1 + 1e-12:
             raise InputError(f"a grating's efficiency, zeroth and outward must add up to at most 1; got {whole:.6g}")
 

@@ -22,6 +22,7 @@ from ..zones import Cylinder, Limits, LowerLimit, UpperLimit, Zone
 from .base import Facet, Optic, Order, bisector, in_sector, reflected
 
 _FLOOR = 1e-5  # m, below the apex
+_BESIDE_SEAMS = np.outer([-1, 1], np.geomspace(1e-4, 3e-2, 6)).ravel()  # rad
 
 
 class Hollow(Optic):
@@ -77,6 +78,11 @@ class Pyramid(Hollow):
         lean = [math.sqrt(0.5)] * 2 if math.isclose(*lean, rel_tol=1e-15) else lean
         normals = [lean[1] * frame[2] - lean[0] * bisector(side, self.sides) @ frame for side in range(self.sides)]
         return [Facet(self, normal + 0.0, side) for side, normal in enumerate(normals)]
+
+    def _along_seams(self) -> np.ndarray:
+        angles = np.add.outer(np.pi * (2 * np.arange(self.sides) + 1) / self.sides, _BESIDE_SEAMS)
+        points = np.outer(np.linspace(0.1, 0.95, 4) * self._reach(), np.exp(1j * angles)).ravel()
+        return np.stack([points.real, points.imag], axis=-1)
 
     def _covers(self, xp: Namespace, p: Any, local: Vector, sector: int | None) -> Array:
         x, y, _ = local

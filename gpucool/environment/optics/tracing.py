@@ -1,26 +1,32 @@
 """Follows each laser from optic to optic, and finds the legs that carry light."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...physics.vectors import Vector, dot, subtract
 from ...utils import checks, limits
 from ...utils.errors import InputError
 from ..lasers.base import LaserBeam
 from ..lasers.beams import PlaneWaveLaserBeam
 from ..waveforms import Waveform, probe_times
 from .base import Facet, Optic
+from .flat import Grating
 from .hollow import Cone
 from .legs import ConeLeg, Leg
 from .traced import TracedBeam
 
-FAINTEST = 1e-4  # of the laser's peak intensity; fainter light is not followed, and casts no shadow
+FAINTEST = 1e-4  # of the laser's peak intensity at that distance; fainter light is not followed, and casts no shadow
 _MISSED = 1e-2
+_ONE_COLOUR = 1e-4
 _MOST_REFLECTIONS = 24
 _NEARLY_AXIAL = math.cos(0.3)
 _ACROSS = np.stack(np.meshgrid(*[np.linspace(-2.4, 2.5, 36)] * 2), axis=-1).reshape(-1, 2)  # in waists
+_DISTANCES = np.sinh(np.linspace(-17, 17, 137)) * 1e-5  # from a laser's waist, m
+_TURNS = np.exp(2j * np.pi * (np.arange(7) + 0.1) / 7)
+_RINGS = np.concatenate([[0], np.outer(np.geomspace(0.1, 3e3, 26), _TURNS).ravel()])  # x + i y, in waists
 
 
 class Traced(NamedTuple):
@@ -31,8 +37,8 @@ class Traced(NamedTuple):
 class _Way:
     """One laser's."""
 
-    def __init__(self, laser: LaserBeam, optics: Sequence[Optic]) -> None:
-        self.laser, self.optics = laser, optics
+    def __init__(self, laser: LaserBeam, optics: Sequence[Optic], wavelengths: Sequence[float] = ()) -> None:
+        self.laser, self.optics, self.wavelengths = laser, optics, wavelengths or [laser.wavelength]
         self.facets = {optic: optic._facets() or optic._screens() for optic in optics}
         self.screens = [screen for optic in optics for screen in optic._screens()]
         self.brightest = dict.fromkeys(optics, 0.0)  # on each one's face, over the laser's peak
@@ -43,7 +49,7 @@ class _Way:
         self._bare = TracedBeam(self._first())._bare
         self._bare.power = 1.0
         self._bare._freeze()
-        self._peak = self._bare._brightest() if self._bare._is_foreign() else 1.0
+        self._moves, self._peaks = bool(moves), self._peaks_along()
         self.legs: list[Leg] = []
         pending = [self._first()]
         while pending:
@@ -54,19 +60,41 @@ class _Way:
     def _first(self) -> Leg:
         return Leg(self.laser, self.laser.tag, self.laser.unit_vector, np.eye(3))
 
+    def _peaks_along(self) -> np.ndarray:
+        """The profile's highest value at each of the distances. Far from a focus that is faint, and still counts."""
+        laser, t = self.laser, self.times[0]
+        across = laser.waist * np.stack([_RINGS.real, _RINGS.imag], axis=-1) @ laser._profile_axes()
+        points = (laser._centre(t) + _DISTANCES[:, None, None] * laser.unit_vector + across).reshape(-1, 3)
+        with np.errstate(all="ignore"):
+            found = self._bare._profile(np, self._bare._bind(np, t), list(points.T), t) + 0 * points[:, 0]
+        peaks = np.nan_to_num(found).reshape(len(_DISTANCES), -1).max(axis=1)
+        return np.maximum(peaks, 1e-12 * peaks.max() + 1e-300)
+
+    def _peak_at(self, alike: Vector, t: float) -> np.ndarray:
+        distance = dot(subtract(alike, self.laser._centre(t).tolist()), self.laser.unit_vector.tolist())
+        return np.interp(distance, _DISTANCES, self._peaks)
+
     def _light(self, leg: Leg, points: np.ndarray) -> np.ndarray:
-        """At points (n, 3), over the laser's peak, before its own shadows; at the time when it is brightest."""
+        """At points (n, 3), over the laser's peak at that distance, before its own shadows.
+
+        A laser that moves may come anywhere.
+        """
         found = np.zeros(len(points))
         with np.errstate(all="ignore"):
             for t in self.times:
                 lit, alike, _ = leg.light(np, list(points.T), t, ())
-                found = np.maximum(found, lit * self._bare._profile(np, self._bare._bind(np, t), alike, t))
-        return leg.strength * np.nan_to_num(found) / self._peak
+                own = self._bare._profile(np, self._bare._bind(np, t), alike, t) / self._peak_at(alike, t)
+                found = np.maximum(found, lit * (1.0 if self._moves else own))
+        return leg.strength * np.nan_to_num(found)
 
     def _spots(self, leg: Leg, facet: Any) -> np.ndarray:
         """Points of a facet: all over it, and where the leg's own rays fall, however narrow it is."""
-        laser = self.laser
+        laser, t = self.laser, self.times[0]
+        with np.errstate(all="ignore"):
+            _, alike, _ = leg.light(np, list(leg.onto(facet, laser._centre(t)[None]).T), t, ())
+        widened = float(np.nan_to_num(np.sqrt(self._peaks.max() / self._peak_at(alike, t)).max(), nan=1.0))
         across = (_ACROSS * [laser.waist, getattr(laser, "waist_y", laser.waist)]) @ laser._profile_axes()
+        across = np.concatenate([across, widened * across]) if widened > 1.5 else across
         own = [leg.onto(facet, laser._centre(t) + across) for t in self.times]
         with np.errstate(all="ignore"):
             _, points, there = facet.crossing(np, list(np.concatenate([facet.grid, *own]).T), leg.direction)
@@ -116,7 +144,12 @@ class _Way:
         if isinstance(optic, Cone):
             return _in_a_cone(leg, optic, common)
         made = []
-        for order in optic._orders(facet, leg.direction, self.laser.wavelength):
+        if isinstance(optic, Grating) and np.ptp(self.wavelengths) > _ONE_COLOUR * self.wavelengths[0]:
+            raise InputError(
+                f"laser {self.laser.tag!r} must have one wavelength, as grating {optic.tag!r} parts them; got "
+                f"transitions at {', '.join(f'{1e9 * x:.5g}' for x in self.wavelengths)} nm. Use a laser for each"
+            )
+        for order in optic._orders(facet, leg.direction, self.wavelengths[0]):
             squeeze = abs(leg.direction @ facet.normal / (order.direction @ facet.normal))
             strength, path = leg.strength * order.share * squeeze, (leg.direction - order.direction) @ optic.position
             if most * order.share * squeeze > FAINTEST:
@@ -150,7 +183,8 @@ def _in_a_cone(leg: Leg, cone: Cone, common: dict[str, Any]) -> list[Leg]:
     return made
 
 
-def trace(lasers: dict[str, LaserBeam], optics: Sequence[Optic]) -> Traced:
+def trace(lasers: dict[str, LaserBeam], optics: Sequence[Optic], wavelengths: Mapping[str, Sequence[float]]) -> Traced:
+    """`wavelengths` are those of the transitions that a laser drives, if any."""
     for optic in optics:
         optic._freeze()
         for tag in optic.beams or ():
@@ -160,7 +194,7 @@ def trace(lasers: dict[str, LaserBeam], optics: Sequence[Optic]) -> Traced:
     for tag, laser in lasers.items():
         beams[tag] = [laser]
         if own := [optic for optic in optics if optic.beams is None or tag in optic.beams]:
-            ways[tag] = way = _Way(laser, own)
+            ways[tag] = way = _Way(laser, own, wavelengths.get(tag, ()))
             beams[tag] = [TracedBeam(leg) if leg.parent or leg.screens else laser for leg in way.legs]
     return Traced(beams, [doubt for optic in optics for doubt in _doubts(optic, ways)])
 
@@ -174,7 +208,7 @@ def _doubts(optic: Optic, ways: dict[str, _Way]) -> list[str]:
         if way.from_behind.get(optic, 0) > 0.5
     ]
     missing = [tag for tag, way in own.items() if way.brightest[optic] < _MISSED]
-    if not doubts and (missing if optic.beams else len(missing) == len(own)):
+    if own and not doubts and (missing if optic.beams else len(missing) == len(own)):
         who = f"laser {', '.join(map(repr, missing))} misses" if optic.beams else "every laser misses"
         doubts.append(
             f"{who} optic {optic.tag!r}, at {checks.show(optic.position.round(6))} m. Check its position, its size and "

@@ -20,7 +20,7 @@ _FAR = 15  # widths; beyond, the integrator's own damping would count beside the
 _ALIASING, _BELOW_A_HARMONIC = 0.05, 4.0
 _SPEEDS = 4  # times that of the Doppler limit, which atoms may reach whatever they start with
 _STRETCHES = 256  # in each of which a ramp counts as steady
-_MOST_ATOMS = 256
+_MOST_ATOMS, _FEW_ATOMS = 256, 4
 
 
 def doppler_shifts(layout: WaveLayout, states: np.ndarray) -> np.ndarray:
@@ -41,8 +41,7 @@ def _fields_over_time(model: Model, states: np.ndarray, t: np.ndarray) -> np.nda
     """The largest that the atoms start in."""
     if not (model.fields and len(states)):
         return np.zeros_like(t)
-    varies = any(next(x._waveforms(), None) or x._holds_users_code() for x in model.fields)
-    probes = t[np.unique(np.linspace(0, len(t) - 1, 65 if varies else 1).astype(int))]
+    probes = t[np.unique(np.linspace(0, len(t) - 1, 65 if model.fields_vary() else 1).astype(int))]
     sizes = np.array([field_sizes(model, states[:_MOST_ATOMS], x).max() for x in probes.tolist()])
     after = np.searchsorted(probes, t).clip(0, len(probes) - 1)
     return np.maximum(sizes[after], sizes[np.maximum(after - 1, 0)])
@@ -73,6 +72,19 @@ def substeps_per_second(model: Model, layout: WaveLayout, states: np.ndarray, t:
     return np.maximum(rate, aliases * main.distance(t) / _BELOW_A_HARMONIC) * lit.any(axis=0)
 
 
+def _following_the_field(model: Model, layout: WaveLayout, states: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Substeps a second in each interval, light or dark. A field that turned by jerks could flip spins resonantly."""
+    if not (model.sublevels and model.fields_vary() and len(states)):
+        return np.zeros(len(t) - 1)
+    probes = np.unique(np.linspace(0, len(t) - 1, 2 * _STRETCHES).round().astype(int))
+    places = states[:_FEW_ATOMS, :3]
+    B = model.fields_along(np.broadcast_to(places, (len(probes), *places.shape)), t[probes])
+    size = np.linalg.norm(B, axis=-1)
+    turns = (B[:-1] * B[1:]).sum(axis=-1) < (1 - 1e-13) * size[:-1] * size[1:]
+    largest = (turns * np.maximum(size[:-1], size[1:])).max(axis=1)
+    return np.repeat(largest * largest_moment(layout) / _TURNING, np.diff(probes))
+
+
 def _rounded_up(rate: np.ndarray) -> np.ndarray:
     """To a ladder, so that another processor's rounding gives the same steps."""
     with np.errstate(divide="ignore"):
@@ -91,7 +103,8 @@ def coherent_grid(
         grid = grid.subdivided(np.ceil(np.diff(grid.t) / stretch * max(_STRETCHES // len(cuts), 1) - 1e-6).clip(1))
     steps = np.diff(grid.t)
     inside = (grid.t[:-1, None] + steps[:, None] * [1e-6, 0.5, 1 - 1e-6]).ravel()
-    rate = _rounded_up(substeps_per_second(model, layout, states, inside).reshape(-1, 3).max(axis=1))
+    rate = substeps_per_second(model, layout, states, inside).reshape(-1, 3).max(axis=1)
+    rate = _rounded_up(np.maximum(rate, _following_the_field(model, layout, states, grid.t)))
     parts = refine * np.ceil(steps * np.maximum(rate / substeps.SUBSTEPS, 1 / longest) - 1e-6).clip(1)
     if parts.sum() > limits.STEPS:
         raise InputError(

@@ -96,7 +96,8 @@ def _check_fields(model: Model, layout: WaveLayout, states: np.ndarray, t: float
     if 2 * (doppler + zeeman) > 0.7 * min(gaps, default=np.inf):
         warn(
             f"Doppler and Zeeman shifts bring frequencies {min(gaps) / 2e6 / np.pi:.3g} MHz apart near a Raman "
-            "resonance, which QuantumJumps left out for so wide a gap; for such atoms use RK4St"
+            "resonance, which QuantumJumps left out for so wide a gap. RK4St takes such atoms, without sub-Doppler "
+            "cooling"
         )
 
 

@@ -1,6 +1,7 @@
 """A configuration, frozen: the accelerations and the tests that a step is made of."""
 
 import copy
+import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
@@ -172,6 +173,17 @@ class Model:
         for detuning in (*self.config._couplings.values(), *[x for tone in tones for x in (tone.detuning, tone.share)]):
             parts = (detuning.offset, detuning.scale) if isinstance(detuning, Comb) else (detuning,)
             yield from (x for x in parts if isinstance(x, Waveform))
+
+    def fields_vary(self) -> bool:
+        return any(next(x._waveforms(), None) or x._holds_users_code() for x in self.fields)
+
+    def fields_along(self, places: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """B at places (times, n, 3), on the host; 0 where it is not a number."""
+
+        def at(r: np.ndarray, t: float) -> np.ndarray:
+            return np.nan_to_num(over_points(functools.partial(self.field, t=t), r))
+
+        return np.array(list(map(at, places, times.tolist()))) if self.fields_vary() else at(places, float(times[0]))
 
     def over_states(self, formula: Callable[[Namespace, list[Array]], Vector], states: Any) -> Array:
         """`over_points` for states (..., 6). Sublevels need much memory for each, so many are taken in parts."""

@@ -86,10 +86,8 @@ def _helicity(model: Model, position: np.ndarray, axis: np.ndarray, t: float) ->
     return float(intensities @ (plus - minus) / intensities.sum()) if intensities.sum() > 0 else 0.0
 
 
-def _sudden_reversal(model: Model, first: np.ndarray, last: np.ndarray, start: float, end: float) -> np.ndarray | None:
-    """Where on a straight path the field reverses in circular light, faster than a spin can follow."""
-    places, times = np.linspace(first, last, _PLACES), np.linspace(start, end, _PLACES)
-    B = np.nan_to_num(over_points(lambda xp, r: model.field(xp, r, times), places))
+def _sudden_reversal(model: Model, places: np.ndarray, times: np.ndarray, B: np.ndarray) -> np.ndarray | None:
+    """Where on a path the field reverses in circular light, faster than a spin can follow."""
     places, times, B = (x[B.any(axis=1)] for x in (places, times, B))
     for i in np.flatnonzero((B[:-1] * B[1:]).sum(axis=1) < 0):
         change = np.linalg.norm(B[i + 1] - B[i])
@@ -104,9 +102,13 @@ def check_reversals(model: Model, paths: Paths) -> None:
     assert model.sublevels
     if not model.sublevels.lines or not model.sublevels.ground.m.any():
         return
-    some = list(zip(paths.first, paths.last, paths.ends, strict=True))[:_MOST_PATHS]
-    found = [x for a, b, end in some if (x := _sudden_reversal(model, a, b, paths.start, end)) is not None]
-    if len(found) > len(some) / 4:
+    first, last, ends = (x[:_MOST_PATHS] for x in (paths.first, paths.last, paths.ends))
+    times = np.linspace(paths.start, ends.max(), _PLACES)
+    flown = np.minimum((times[:, None] - paths.start) / np.maximum(ends - paths.start, 1e-300), 1)
+    places = first + flown[..., None] * (last - first)  # straight, which is enough to find a zero
+    B = model.fields_along(places, times)
+    reversals = [_sudden_reversal(model, places[:, i], times, B[:, i]) for i in range(len(first))]
+    if len(found := [x for x in reversals if x is not None]) > len(first) / 4:
         warn(
             f"the field reverses through zero in circular light, near {(np.round(found[0], 4) + 0).tolist()} m. Here "
             "mF turns with the field and is pumped back, but a real spin stays as it is, unless a stray field leads "

@@ -9,7 +9,9 @@ from ...environment.waveforms import probe_times, value_at
 from ...physics.constants import HBAR, MU_B
 from ..collection import LASER
 from ..configurator import Configuration
-from .light.lines import Line
+from .light.lines import Line, own_axis
+
+_DISTANCES = np.sinh(np.linspace(-8, 8, 16001)) * 1e-3  # m
 
 
 def _kilohertz(rate: float) -> str:
@@ -29,10 +31,9 @@ def doubts_about_traps(config: Configuration, lines: Sequence[Line]) -> Iterator
         driven = t[sum(value_at(x.power, t) for x, _ in line.couplings) > 0 * t]
         if driven.size:
             yield from _unshifted(config, line, driven)
-        for tag, trap in config._dipole_traps.items():
-            brightest = np.max(value_at(lasers[tag].power, driven) + 0 * driven, initial=0)
-            if line.tag in trap.excited and brightest:
-                yield from _beyond_first_order(config, line, tag, brightest * lasers[tag]._peak_intensity())
+            powers = sum(value_at(x.beam.power, driven) for x in line.light_shifts) + 0 * driven
+            if powers.any():
+                yield from _beyond_first_order(config, line, float(driven[powers.argmax()]))
 
 
 def _unshifted(config: Configuration, line: Line, t: np.ndarray) -> Iterator[str]:
@@ -61,21 +62,39 @@ def _meet(a: LaserBeam, b: LaserBeam) -> bool:
     return bool(np.linalg.norm(across) <= a._finest() + b._finest())
 
 
-def _beyond_first_order(config: Configuration, line: Line, tag: str, intensity: float) -> Iterator[str]:
-    beam = config.objects[LASER][tag]
-    if abs(beam.polarization.vector[2]) > 0.1:
+def _about_the_focus(beam: LaserBeam, t: float) -> np.ndarray:
+    """Places (n, 3). An optic may have moved the focus anywhere along the beam."""
+    along = beam._centre(t) + np.outer(_DISTANCES, beam.unit_vector)
+    focus = along[np.argmax(beam.get_value(along, t=t))]
+    return focus + min(beam._finest(), 1e-3) / 4 * np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
+
+
+def _mixing(config: Configuration, line: Line, r: np.ndarray, t: float) -> float:
+    """How far the levels of a J = 1 are from those of first order in the tensor shift, rad/s."""
+    tensor, field = np.zeros((3, 3)), config.getB(r, t=t)
+    for shift in line.light_shifts:
+        p = shift.beam._bind(np, t)
+        projector = np.outer(p.e_real, p.e_real) + np.outer(p.e_imag, p.e_imag)
+        tensor += shift.tensor * shift.beam.get_value(r, t=t) * (np.eye(3) - 3 * projector)
+    size = np.linalg.norm(field)
+    b, zeeman = field / size if size else own_axis(line.aligning_beams), line.lande_factor * MU_B / HBAR * size
+    exact = np.linalg.eigvalsh(tensor + 1j * zeeman * np.cross(b, np.eye(3)))
+    pi = b @ tensor @ b
+    return float(np.abs(exact - np.sort([pi, -pi / 2 - zeeman, -pi / 2 + zeeman])).max())
+
+
+def _beyond_first_order(config: Configuration, line: Line, t: float) -> Iterator[str]:
+    for tag in dict.fromkeys(x.beam._laser.tag for x in line.light_shifts if abs(x.beam.polarization.vector[2]) > 0.1):
         yield f"dipole trap {tag!r} is not linearly polarized, and the vector part of its shift of the line is left out"
-    field = config.getB(beam._centre(0.0))
-    tensor = next(x.tensor for x in line.light_shifts if x.beam._laser is beam)
-    if tensor and field.any():
-        across = 1 - beam.get_polarization_quant(field)[0]
-        mixing, zeeman = (
-            1.5 * abs(tensor) * intensity * across**0.5,
-            line.lande_factor * MU_B / HBAR * np.linalg.norm(field),
+    errors = [
+        (_mixing(config, line, r, t), beam._laser.tag)
+        for beam in line.aligning_beams
+        for r in _about_the_focus(beam, t)
+    ]
+    error, tag = max(errors, default=(0.0, ""))
+    if error > line.transition.Gamma:
+        yield (
+            f"near the focus of dipole trap {tag!r} the tensor shift mixes the Zeeman levels of transition "
+            f"{line.tag!r}, which moves them by about {_kilohertz(error)} more than rate equations take into "
+            "account. Polarize the trap along the magnetic field"
         )
-        if (error := mixing**2 / max(mixing, zeeman, 1e-300)) > line.transition.Gamma:
-            yield (
-                f"at the focus of dipole trap {tag!r} the tensor shift mixes the Zeeman levels of transition "
-                f"{line.tag!r}, which moves them by about {_kilohertz(error)} more than rate equations take into "
-                "account. Polarize the trap along the magnetic field"
-            )

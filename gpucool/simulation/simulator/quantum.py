@@ -69,6 +69,11 @@ class QuantumJumps(CustomSimulationBase):
             return grid
         longest = step_limits.longest_step(model, method, sample, grid.t[0], grid.t[-1]).step / 2
         if layout is None:
+            if model.sublevels and model.fields_vary():
+                warn(
+                    "with no light at all there is no wave function: each mF follows the field, however fast that "
+                    "turns. For spin flips, keep a coupled beam in the configuration and ramp its power to 0"
+                )
             return grid.subdivided(method.refine * np.ceil(np.diff(grid.t) / longest).clip(1))
         grid = coherent_grid(model, layout, grid, sample, longest, method.refine)
         width = getattr(getattr(engine.kernel, "program", None), "clock_width", 0)

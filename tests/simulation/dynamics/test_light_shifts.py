@@ -103,3 +103,12 @@ def test_a_tensor_polarizability_needs_a_level_that_has_one():
         config.add_dipole_trap("trap", polarizability=GROUND, excited={"D1": (GROUND, GROUND)})
     with pytest.raises(gc.InputError, match="1 atomic unit"):
         config.add_dipole_trap("trap", polarizability=GROUND, excited={"D2": 240})
+
+
+def test_mixing_is_looked_for_beside_a_zero_of_the_field_and_behind_a_mirror():
+    folded = trapped((GROUND, 300 * AU)) + gc.MagneticOffset((0, 0, 0.1 * GAUSS))
+    gc.RK4(folded, backend="numpy").get_force(np.zeros(6))
+    folded += gc.Mirror((0, -5e-3, 0), (0, -1, 1), radius=2e-3, beams=["trap"])  # which turns the polarization to y
+    for config in (folded, trapped((GROUND, 300 * AU)) + gc.MagneticQuadrupoleZ((0, 0, 0), 0.01)):
+        with pytest.warns(gc.GpucoolWarning, match="mixes the Zeeman levels"):
+            gc.RK4(config, backend="numpy").get_force(np.zeros(6))

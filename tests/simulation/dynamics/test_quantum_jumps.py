@@ -174,3 +174,26 @@ def test_a_ramp_of_detuning_carries_the_lattice_along(fast):
     )
     error = np.sqrt(np.diag(result.cov[-1])[3:] / 64)
     assert (np.abs(result.mean[-1, 3:] - [constants.g * time, 0, speed]) < 4 * error).all() and error[2] < 0.03 * speed
+
+
+def test_on_resonance_a_far_level_leaks_as_by_the_rate_equations(fast):
+    """A jump just after another would find the far level as excited as the resonant one."""
+    config = lit(small_atom(mass=1e-21, A=8), [(UP, V, 3, "D2", (1, 2), 0)], initial_level=1)
+    t, atoms = np.linspace(0, 2e-5, 101), 1000
+    wanted = gc.RK4(config, backend="numpy").integrate(np.zeros(6), t).populations[0][-1]
+    found = gc.QuantumJumps(config, backend=fast, dtype="float32", seed=1).integrate(np.zeros((atoms, 6)), t[[0, -1]])
+    assert 0.01 < wanted < 0.03 and abs(found.populations[0][-1] - wanted) < 4 * (wanted / atoms) ** 0.5
+
+
+def test_in_the_dark_a_spin_follows_a_field_that_turns_slowly(fast):
+    """In 256 equal steps, each would last about one Larmor period."""
+    B, duration = 0.23 * GAUSS, 1e-3
+    config = lit(small_atom(), [(UP, R, 1e-9, "D2", (1, 2), -10)], initial_level=(1, 1))
+    config.objects["laser"]["b0"].power = gc.Ramp([0, 1e-7], [1e-15, 0], "step")
+    turning = gc.Ramp([0, duration], [(0, 0, B), (B, 0, 0)])
+    config += gc.MagneticOffset(turning)
+    result = gc.QuantumJumps(config, backend=fast, dtype="float32", seed=1).integrate(np.zeros((200, 6)), [0, duration])
+    assert (result.level_last == [1, 1]).all()
+    unlit = gc.Configuration(gc.MagneticOffset(turning), config.atom)
+    with pytest.warns(gc.GpucoolWarning, match="no wave function"):
+        gc.QuantumJumps(unlit, backend="numpy").integrate(np.zeros(6), [0, 1e-6])

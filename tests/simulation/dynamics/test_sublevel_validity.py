@@ -58,3 +58,8 @@ def test_a_field_that_reverses_faster_than_the_spin_follows(stray, offset, warns
 def test_a_steady_state_that_only_far_off_light_leads_to():
     with pytest.warns(gc.GpucoolWarning, match="only far-off light"):
         gc.steady_populations(pumping(gc.MagneticOffset((0, 0, GAUSS))), np.zeros(6))
+
+
+def test_a_field_that_is_ramped_through_zero():
+    with pytest.warns(gc.GpucoolWarning, match="reverses through zero in circular light"):
+        run(pumping(gc.MagneticOffset(gc.Ramp([0, 2e-6], [(0, 0, GAUSS), (0, 0, -GAUSS)])), 0.1))

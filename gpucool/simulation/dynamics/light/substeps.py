@@ -148,7 +148,10 @@ class Substeps:
         along = dict(zip(layout.axes, scale(photon, wave_jumps.kick(xp, G, jump.sign, self._limit)), strict=True))
         kick = add([along.get(axis, 0.0) for axis in range(3)], jump.emission)
         moved, gained = add(there, scale(dt / 2, add(v, kick))), add(tally.gained, kick)
-        tally = Tally(moved, gained, wait + jump.wait, tally.photons + jumped, tally.exposure + jump.dose)
+        # The jump was due before the substep's end, which shortens the next wait. In proportion: subtracted, that would
+        # force jumps at once, when a far level is as excited as the resonant one, and leak tenfold.
+        wait = (1 - jumped) * wait + jump.wait * xp.maximum(1 + wait, 0.5)
+        tally = Tally(moved, gained, wait, tally.photons + jumped, tally.exposure + jump.dose)
         return [*_flat(wave.ground, layout.ground.size), *_flat(wave.excited, layout.excited), *tally.flat()]
 
     def run(self, wait: Array) -> tuple[Vector, Tally]:
