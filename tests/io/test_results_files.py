@@ -89,8 +89,8 @@ def test_files_that_are_not_ours(tmp_path):
     simulator().integrate(cloud(50), steps(4, 1e-5), out=path)
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(gc.InputError, match="run.h5.*format 2; got the newer 3"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(gc.InputError, match="run.h5.*format 3; got the newer 4"):
         gc.load_result(path)
     with h5py.File(path, "w") as file:
         file["y"] = [1]
