@@ -2,6 +2,7 @@ import collections
 import gc
 import os
 import tempfile
+import zlib
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core has a worker, and idle BLAS threads spin
@@ -36,24 +37,21 @@ _ATTEMPT = select._attempt
 ALL_KERNELS = bool(os.environ.get("GPUCOOL_ALL_KERNELS"))  # every combination, where the tests would take turns
 
 
+@pytest.hookimpl(tryfirst=True)  # before tests are selected by their marks
 def pytest_collection_modifyitems(items):
-    """On the mock, `cupy` takes the cases of a test in the two precisions by turns.
+    """On the mock, `cupy` takes one case of each test, and leaves the others to the thorough run.
 
-    It is the slowest backend there by far, and runs the same array code as `numpy`, which takes every case in both.
+    It is the slowest backend there by far, and runs the same array code as `numpy`, which takes every case.
     """
-    if REAL_GPU or ALL_KERNELS:
-        return
-    cases = collections.defaultdict(lambda: collections.defaultdict(list))  # by test, then by precision
+    cases = collections.defaultdict(list)
     for item in items:
         given = item.callspec.params if hasattr(item, "callspec") else {}
-        if given.get("backend") == "cupy" and "dtype" in given:
-            cases[item.parent, item.originalname][given["dtype"]].append(item)
-    repeats = set()
-    for by_precision in cases.values():
-        double, single = by_precision["float64"], by_precision["float32"]
-        if len(double) == len(single) > 1:  # a selection of cases by name may not pair up
-            repeats.update(double[1::2], single[::2])
-    items[:] = [x for x in items if x not in repeats]
+        if slow(given.get("backend")) and not item.get_closest_marker("thorough"):
+            cases[item.parent, item.originalname].append(item)
+    for (_, name), own in cases.items():
+        del own[zlib.crc32(name.encode()) % len(own)]
+        for item in own:
+            item.add_marker(pytest.mark.thorough)
 
 
 def slow(backend):

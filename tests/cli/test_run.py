@@ -24,7 +24,7 @@ def test_run(cli):
     assert json.loads(cli("run", "yb-mot", "--atoms", 0, "--json")[1])["temperature_K"] == [None] * 3
 
 
-@pytest.mark.parametrize("name", [*map(example, example_names()), "feng2024"])
+@pytest.mark.parametrize("name", [example(x, always=True) for x in (*example_names(), "feng2024")])
 def test_every_example_runs_with_no_warning(cli, name):
     assert name in cli("examples")[1] or name == "feng2024"
     short = [f"--set={key}={value}" for key, value in shortened(name).items()]

@@ -60,7 +60,7 @@ CASES = {
     "wavelength must be in metres.*399e-9": lambda: gc.GaussianLaserBeam(399),
     "polarization must be a Polarization": lambda: gc.GaussianLaserBeam(polarization="R"),
     "mass must be in kg": lambda: gc.Atom(174, "Yb"),
-    "isotope of Yb must be one of": lambda: gc.Ytterbium(isotope=171),
+    "isotope of Yb must be one of": lambda: gc.Ytterbium(isotope=175),
     "position must have shape": lambda: gc.MagneticOffset().get_value((0, 0)),
     "unknown laser tag 'x'": lambda: mot().add_atomlight_coupling("x", "main", 0),
     "unknown transition 'Main'. Did you mean 'main'": lambda: mot().add_atomlight_coupling("x>", "Main", 0),

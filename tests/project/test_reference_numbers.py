@@ -84,6 +84,7 @@ def source(**options):
     return case, from_case(case, "per-component") + gc.MagpylibWrapper(magnets, **options)
 
 
+@pytest.mark.thorough
 def test_strontium_source_with_the_exact_field():
     case, config = source()
     # Through the slower only, as magpylib is slow; bench/validation follows the whole case.

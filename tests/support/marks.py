@@ -8,17 +8,10 @@ as_first_stored = pytest.mark.filterwarnings("ignore:.*(start outside the stop z
 cut_short = pytest.mark.filterwarnings("ignore:the flux of the atoms tagged")
 in_grey_molasses = pytest.mark.filterwarnings("ignore:this is a grey molasses")
 
-_COSTLY = (
-    "rb-2d-plus",
-    "rb-grating-mot",
-    "rb-pyramid-mot",
-    "yb-core-shell-mot",
-    "sr-dipole-loading",
-    "k39-grey-molasses",
-)
+_QUICK = ("yb-mot", "yb-slower", "sr-oven", "sr-source", "rb-2d-mot", "rb-dipole-trap", "rb-fountain", "rb87-mot")
 
 
-def example(name, *more):
-    """A case of a test that compiles an example's kernel. Those that take long are left to the thorough run."""
-    marks = [pytest.mark.thorough] * (name in _COSTLY) + [in_grey_molasses] * ("grey" in name)
+def example(name, *more, always=False):
+    """A case of a test on every example. Each compiles a kernel, so most are left to the thorough run."""
+    marks = [pytest.mark.thorough] * (name not in _QUICK and not always) + [in_grey_molasses] * ("grey" in name)
     return pytest.param(name, *more, marks=marks)
