@@ -1,8 +1,8 @@
 """Measures everything in docs/performance.md, side by side: python -m bench.speed [--peer PYTHON] [--write]
 
 atomSmltr needs Python 3.12 or later; --peer names one that has it, if this one does not. PyLCP needs NumPy
-below 1.24; --pylcp names a Python that has it. What is missing (atomSmltr, PyLCP, JAX, a GPU, NVRTC) is left out.
-Each figure comes from a process of its own.
+below 1.24 and SciPy below 1.11; --pylcp names a Python that has it. What is missing (atomSmltr, PyLCP, JAX, a GPU,
+NVRTC) is left out. Each figure comes from a process of its own.
 """
 
 import argparse
