@@ -8,6 +8,9 @@ validation:
 nav:
   - index.md
   - tutorial.md
+  - which-model.md
+  - questions.md
+  - gallery.md
   - model.md
   - sublevels.md
   - sub-doppler.md

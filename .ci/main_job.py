@@ -20,6 +20,13 @@ MOT = "yb-mot", "--atoms", "300", "--seed", "1", "--backend", "cpu"
 HELP = {
     "run": "or an example's name",
     "scan": "KEY=START:STOP:N",
+    "optimize": "KEY=LOW:HIGH",
+    "loading": "one atom in the trap",
+    "image": "The times of flight",
+    "animate": "where atoms move most",
+    "export": "A row for each atom",
+    "forces": "A point on the line",
+    "capture": "The direction of the offsets",
     "check": "How many atoms",
     "show": "When, as in",
     "plot": "What gpucool run --out wrote",
@@ -56,6 +63,22 @@ def a_mot():
     assert gc.load_result("mot.h5").summary()["size_m"] == found["size_m"] and is_drawn("mot.png")
 
 
+def its_image_and_its_table():
+    found = json.loads(gpucool("image", "mot.h5", "--tof", "2:6 ms:3", "--json"))
+    assert 0.6e-3 < np.mean(found["temperature_K"]) < 1.15e-3 and is_drawn("mot-image.png"), found
+    result = gc.load_result("mot.h5")
+    result.to_csv("atoms.csv")
+    result.animate("mot.gif")
+    assert np.allclose(np.loadtxt("atoms.csv", delimiter=",", skiprows=1, usecols=range(1, 7)), result.y_last)
+
+
+def a_search():
+    vary = {"beam.*.detuning": ("-1.5 Gamma", "-0.1 Gamma")}
+    setup = gc.load_setup("yb-molasses", {"source.atoms": 2000, "run.backend": "cpu"})
+    found = gc.optimize(setup, vary, minimize="temperature_z_K", trials=10, confirm=1, seed=1)
+    assert -0.9 < found.best["beam.*.detuning"] < -0.3, found  # theory gives -0.5
+
+
 def magnets():
     found = json.loads(gpucool("run", "sr-oven", "--atoms", "2000", "--seed", "1", "--backend", "cpu", "--json"))
     (error,) = found["table_errors"].values()
@@ -90,6 +113,6 @@ def a_cluster():
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         os.environ["GPUCOOL_CACHE_DIR"] = os.path.join(folder, "cache")
-        for check in (usage, a_mot, magnets, a_measured_map, a_scan, a_cluster):
+        for check in (usage, a_mot, its_image_and_its_table, a_search, magnets, a_measured_map, a_scan, a_cluster):
             check()
             print(f"{check.__name__}: ok", flush=True)

@@ -25,6 +25,7 @@ BASES = [
     Source,
     Effusive,
 ]
+RETURNED = gc.Result, gc.Scan, gc.Survivors, gc.Optimum, gc.TimeOfFlight, gc.CaptureMap  # and not made by users
 # By the start of the module's name; the first match counts.
 SECTIONS = {
     "Atoms": "gpucool.atoms",
@@ -37,6 +38,7 @@ SECTIONS = {
     "Simulators": "gpucool.simulation.simulator",
     "Configurations and results": "gpucool.simulation",
     "Files and scans": "gpucool.io",
+    "A lab's questions": "gpucool.lab",
     "Errors": "gpucool",
 }
 
@@ -56,7 +58,7 @@ def prose(thing):
 
 def entry(thing, listed):
     lines = [f"### {thing.__name__}", ""]
-    if not (inspect.isclass(thing) and issubclass(thing, BaseException)) and thing not in (gc.Result, gc.Scan):
+    if not (inspect.isclass(thing) and issubclass(thing, BaseException)) and thing not in RETURNED:
         lines += [signature(thing.__name__, thing), ""]
     parents = [x for x in getattr(thing, "__mro__", ())[1:] if x in listed]
     lines += [

@@ -20,6 +20,15 @@ if TYPE_CHECKING:
     from .io.setups import Setup as Setup
     from .io.setups import load_setup as load_setup
     from .io.setups import save_setup as save_setup
+    from .lab.capture import CaptureMap as CaptureMap
+    from .lab.capture import capture_map as capture_map
+    from .lab.forces import plot_force as plot_force
+    from .lab.imaging import TimeOfFlight as TimeOfFlight
+    from .lab.imaging import time_of_flight as time_of_flight
+    from .lab.loading import LoadingCurve as LoadingCurve
+    from .lab.loading import loading_curve as loading_curve
+    from .lab.searches.optimum import Optimum as Optimum
+    from .lab.searches.search import optimize as optimize
     from .simulation import *  # noqa: F403
     from .simulation.analysis import capture_velocity as capture_velocity
     from .simulation.analysis import force_map as force_map
@@ -38,6 +47,15 @@ _MODULES = {
     "load_result": ".io.results",
     "Scan": ".io.scans",
     "scan": ".io.scans",
+    "CaptureMap": ".lab.capture",
+    "capture_map": ".lab.capture",
+    "LoadingCurve": ".lab.loading",
+    "loading_curve": ".lab.loading",
+    "TimeOfFlight": ".lab.imaging",
+    "time_of_flight": ".lab.imaging",
+    "plot_force": ".lab.forces",
+    "Optimum": ".lab.searches.optimum",
+    "optimize": ".lab.searches.search",
     "Setup": ".io.setups",
     "load_setup": ".io.setups",
     "save_setup": ".io.setups",

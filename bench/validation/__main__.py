@@ -8,7 +8,7 @@ import argparse
 import matplotlib.pyplot as plt
 
 from ..pages import DOCS, markdown_table, replace_block
-from . import sub_doppler
+from . import search, sub_doppler
 from .checks import PICTURES
 from .experiments import compare
 
@@ -55,13 +55,18 @@ def write_sub_doppler():
 
 def main():
     parser = argparse.ArgumentParser("python -m bench.validation", description=__doc__)
-    parser.add_argument("--only", choices=["checks", "experiments", "sub-doppler"], help="redo one part of the page")
+    parser.add_argument(
+        "--only", choices=["checks", "experiments", "sub-doppler", "search"], help="redo one part of the page"
+    )
     only = parser.parse_args().only
     passed = only not in (None, "checks") or write_checks()
     if only in (None, "experiments"):
         write_experiments()
     if only in (None, "sub-doppler"):
         write_sub_doppler()
+    if only in (None, "search"):
+        print(table := search.table())
+        replace_block("validation.md", "search", table)
     return int(not passed)
 
 

@@ -9,6 +9,33 @@ import typer
 
 from .._signals import unwinding_on_sigterm
 from .._version import __version__
+from . import questions
+from .options import (
+    Atoms,
+    Axis,
+    AxisOrder,
+    Backend,
+    Columns,
+    Decimal,
+    Dtype,
+    FieldDirection,
+    FieldUnit,
+    Force,
+    Json,
+    LengthUnit,
+    Picture,
+    PictureOut,
+    Resample,
+    Results,
+    Scheduler,
+    Seed,
+    Set,
+    SetupOrMap,
+    Sheet,
+    Source,
+    Threads,
+    option,
+)
 from .terminal import say
 
 app = typer.Typer(
@@ -20,34 +47,6 @@ app = typer.Typer(
 )
 
 
-def _option(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
-
-Source = Annotated[str, typer.Argument(metavar="SETUP", help="A setup file, a results file, or an example's name.")]
-Atoms = Annotated[float | None, _option("How many atoms.", metavar="N")]
-Backend = Annotated[str | None, _option("auto, cuda, cpu, cupy or numpy.")]
-Dtype = Annotated[str | None, _option("float64, float32, or auto: float32 where a GPU gains by it and it is enough.")]
-Seed = Annotated[int | None, _option("The same seed gives the same atoms.")]
-Threads = Annotated[int | None, _option("At most this many cores.")]
-Set = Annotated[list[str] | None, _option('Replace a value, as in "beam.x.power=5 mW".', "--set", metavar="KEY=VALUE")]
-Force = Annotated[bool, _option("Replace files that exist.", "--force")]
-Json = Annotated[bool, _option("Print one JSON object.", "--json")]
-Scheduler = Annotated[str | None, _option("Run on the Dask cluster at this address.", metavar="ADDRESS")]
-Picture = Annotated[Path | None, _option("Draw a picture.", "--plot", metavar="FILE.png")]
-PictureOut = Annotated[Path | None, _option("By default, the input's name with .png.", "--out", metavar="FILE.png")]
-SetupOrMap = Annotated[
-    str, typer.Argument(metavar="SETUP|MAP", help="A setup file, a results file, an example's name, or a field map.")
-]
-LengthUnit = Annotated[str | None, _option("A map's unit of length, if it states none.", metavar="UNIT")]
-FieldUnit = Annotated[str | None, _option("A map's unit of field, if it states none.", metavar="UNIT")]
-Columns = Annotated[str | None, _option('A map\'s columns, as in "z,Bz" or "r=0,z=1,Br=2,Bz=3".', metavar="LIST")]
-Decimal = Annotated[str | None, _option('A map\'s decimal mark, "." or ",".', metavar="MARK")]
-Sheet = Annotated[str | None, _option("The sheet of a workbook that holds the map.", metavar="NAME")]
-AxisOrder = Annotated[str | None, _option("How a map's array is indexed, as in yxz.", metavar="ORDER")]
-Resample = Annotated[str | None, _option("Put a mesh on this many nodes along each axis.", metavar="N")]
-Axis = Annotated[str | None, _option("Which way a line or an (r, z) map runs.", metavar="x|y|z")]
-FieldDirection = Annotated[str | None, _option("Which way a map's one component points.", metavar="x|y|z")]
 _MAP_FLAGS = (
     *("length_unit", "field_unit", "columns", "decimal", "sheet", "axis_order"),
     *("resample", "axis", "field_direction"),
@@ -91,10 +90,10 @@ def run(
     seed: Seed = None,
     threads: Threads = None,
     values: Set = None,
-    out: Annotated[Path | None, _option("Stream the results here, with checkpoints.", metavar="FILE.h5")] = None,
+    out: Annotated[Path | None, option("Stream the results here, with checkpoints.", metavar="FILE.h5")] = None,
     plot: Picture = None,
-    resume: Annotated[bool, _option("Go on with the interrupted run of --out.", "--resume")] = False,
-    checkpoint_every: Annotated[float, _option("Seconds between checkpoints (60).", metavar="S")] = 60.0,
+    resume: Annotated[bool, option("Go on with the interrupted run of --out.", "--resume")] = False,
+    checkpoint_every: Annotated[float, option("Seconds between checkpoints (60).", metavar="S")] = 60.0,
     force: Force = False,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -111,7 +110,11 @@ def scan(
     setup: Source,
     vary: Annotated[
         list[str],
-        _option('As in "beam.x.detuning=-2:-0.5 Gamma:7". Several make a grid.', metavar="KEY=START:STOP:N"),
+        option(
+            'As in "beam.x.detuning=-2:-0.5 Gamma:7"; add ":log" for even ratios, or give a list, as in "KEY=1,2,5 mW" '
+            'or "KEY=R,L". Several make a grid. Keys joined by ";" in one move together.',
+            metavar="KEY=START:STOP:N",
+        ),
     ],
     atoms: Atoms = None,
     backend: Backend = None,
@@ -119,18 +122,54 @@ def scan(
     seed: Seed = None,
     threads: Threads = None,
     values: Set = None,
-    out: Annotated[Path | None, _option("Write the table here, not to the screen.", metavar="FILE.csv")] = None,
+    out: Annotated[Path | None, option("Write the table here, not to the screen.", metavar="FILE.csv")] = None,
     plot: Picture = None,
-    column: Annotated[str | None, _option("The column to draw.")] = None,
+    column: Annotated[str | None, option("The column to draw.")] = None,
     force: Force = False,
     scheduler: Scheduler = None,
-    resume: Annotated[bool, _option("Go on with the interrupted scan of --out.", "--resume")] = False,
+    resume: Annotated[bool, option("Go on with the interrupted scan of --out.", "--resume")] = False,
 ) -> None:
     """Run a setup over a grid of values, with the same noise at each."""
-    from . import running
+    from . import running, varying
 
     document = running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype, seed=seed)
-    running.scan(document, vary, threads, out, plot, column, force, scheduler, resume)
+    varying.scan(document, vary, threads, out, plot, column, force, scheduler, resume)
+
+
+@app.command()
+def optimize(
+    setup: Source,
+    vary: Annotated[
+        list[str],
+        option(
+            'As in "beam.x.detuning=-3:-0.5 Gamma", up to ten times; add ":log" to search by ratios. '
+            'Keys joined by ";" in one move together.',
+            metavar="KEY=LOW:HIGH",
+        ),
+    ],
+    maximize: Annotated[str | None, option("A scan's column, as in flux_per_s:captured.", metavar="COLUMN")] = None,
+    minimize: Annotated[str | None, option("Likewise, as in temperature_z_K.", metavar="COLUMN")] = None,
+    trials: Annotated[int | None, option("How many runs search (10, and 14 a key).", metavar="N")] = None,
+    confirm: Annotated[int, option("How many more measure the best point (4).", metavar="N")] = 4,
+    atoms: Atoms = None,
+    backend: Backend = None,
+    dtype: Dtype = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    values: Set = None,
+    out: Annotated[Path | None, option("Log every trial here, so that it can resume.", metavar="FILE.csv")] = None,
+    plot: Picture = None,
+    resume: Annotated[bool, option("Go on with the search of --out, also to more trials.", "--resume")] = False,
+    force: Force = False,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find the values at which a column is highest or lowest."""
+    from . import running, varying
+
+    document = running.document(setup, values, atoms=atoms, backend=backend, dtype=dtype, seed=seed)
+    search = varying.search_of(document, vary, maximize, minimize, threads)
+    varying.optimize(search, trials, confirm, out, plot, force, scheduler, resume, as_json)
 
 
 @app.command()
@@ -140,7 +179,7 @@ def check(
     backend: Backend = None,
     dtype: Dtype = None,
     values: Set = None,
-    time: Annotated[str | None, _option('When, as in "5 ms". By default, at the start.')] = None,
+    time: Annotated[str | None, option('When, as in "5 ms". By default, at the start.')] = None,
     length_unit: LengthUnit = None,
     field_unit: FieldUnit = None,
     columns: Columns = None,
@@ -165,7 +204,7 @@ def check(
 def show(
     setup: SetupOrMap,
     out: PictureOut = None,
-    time: Annotated[str, _option('When, as in "5 ms".')] = "0 s",
+    time: Annotated[str, option('When, as in "5 ms".')] = "0 s",
     values: Set = None,
     force: Force = False,
     length_unit: LengthUnit = None,
@@ -177,8 +216,8 @@ def show(
     resample: Resample = None,
     axis: Axis = None,
     field_direction: FieldDirection = None,
-    levels: Annotated[bool, _option("Draw the atom's sublevels against the field.", "--levels")] = False,
-    max_field: Annotated[str | None, _option('Draw them up to this field, as in "500 G".', metavar="B")] = None,
+    levels: Annotated[bool, option("Draw the atom's sublevels against the field.", "--levels")] = False,
+    max_field: Annotated[str | None, option('Draw them up to this field, as in "500 G".', metavar="B")] = None,
 ) -> None:
     """Draw a setup's beams, field and zones, or its atom's levels; or a field map."""
     for_setups = {"set": values or None, "time": None if time == "0 s" else time}
@@ -196,16 +235,21 @@ def show(
 
 @app.command()
 def plot(
-    results: Annotated[Path, typer.Argument(metavar="FILE.h5", help="What gpucool run --out wrote.")],
+    results: Results,
     out: PictureOut = None,
-    tag: Annotated[str | None, _option("Show the last positions of the atoms with this tag.")] = None,
+    tag: Annotated[str | None, option("The atoms of interest; by default the captured ones.")] = None,
     force: Force = False,
-    panel: Annotated[str | None, _option("Draw only this panel, such as populations or cloud.", metavar="NAME")] = None,
+    panel: Annotated[str | None, option("Draw only this panel, such as populations or cloud.", metavar="NAME")] = None,
+    sheet: Annotated[str | None, option("Which sheet; by default the one that suits.", metavar="cloud|source")] = None,
 ) -> None:
     """Draw a results file on one sheet."""
     from . import files
 
-    files.plot(results, out, tag, panel, force)
+    files.plot(results, out, tag, panel, sheet, force)
+
+
+for command in questions.COMMANDS:
+    app.command()(command)
 
 
 @app.command()
@@ -237,7 +281,7 @@ def doctor() -> None:
 
 
 @app.command()
-def bench(seconds: Annotated[float, _option("About how long to take (60).", metavar="S")] = 60.0) -> None:
+def bench(seconds: Annotated[float, option("About how long to take (60).", metavar="S")] = 60.0) -> None:
     """Measure each backend's speed and its agreement with numpy, for a report."""
     from .bench import measure
 

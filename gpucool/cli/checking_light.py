@@ -93,7 +93,7 @@ def _vector(values: np.ndarray) -> str:
 
 def _made_beam(beam: TracedBeam) -> str:
     leg, helicity = beam._leg, round(float(beam.polarization.vector[2]), 3)
-    hand = {1: "R", -1: "L", 0: "linear"}.get(helicity, f"helicity {helicity:+g}")
+    hand = {1.0: "R", -1.0: "L", 0.0: "linear"}.get(helicity, f"helicity {helicity:+g}")
     if isinstance(leg, ConeLeg):
         outward, _, up = (leg.section.direction * [leg.side, 1, 1]).round(3) + 0
         way = f"{outward:.3g} outwards and {up:.3g} along the axis"

@@ -45,12 +45,12 @@ def show_levels(document: Document, out: Path, max_field: str | None, force: boo
     say(f"wrote {out}")
 
 
-def plot(results: Path, out: Path | None, tag: str | None, panel: str | None, force: bool) -> None:
+def plot(results: Path, out: Path | None, tag: str | None, panel: str | None, sheet: str | None, force: bool) -> None:
     from ..io.results import load_result
     from ..plot.common import picture_format, save_figure
 
     result = load_result(results)
     out = out or results.with_suffix(".png")
     picture_format(files.check_writable(out, force))
-    save_figure(result.plot(panel=panel, tag=tag), out, force)
+    save_figure(result.plot(panel=panel, tag=tag, sheet=sheet), out, force)
     say(f"wrote {out}")

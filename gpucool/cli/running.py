@@ -1,48 +1,33 @@
-"""`gpucool run` and `gpucool scan`."""
+"""`gpucool run`, and what the other commands that run a setup share with it."""
 
 import contextlib
 import json
 import sys
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._signals import Terminated
-from ..io import files, units
+from ..io import files
 from ..io.setups.document import Document
 from ..io.setups.setup import from_document, read_document
 from ..utils import checks, limits
 from ..utils.errors import InputError
+from . import ranges
 from .terminal import amounts, level_shares, say, table
 
 
-def _pair(option: str, text: str, form: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"{option} must be {form}; got {checks.show(text)}")
-    return key.strip(), value.strip()
-
-
-def _value(text: str) -> Any:
-    """A TOML value if it is one, and else text such as 5 mW."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return text
-
-
 def document(setup: str, values: list[str] | None, atoms: float | None = None, **run: Any) -> Document:
-    pairs = [_pair("--set", text, "KEY=VALUE") for text in values or []]
-    changes = {key: _value(text) for key, text in pairs} | {f"run.{k}": x for k, x in run.items() if x is not None}
+    pairs = [ranges.pair("--set", text, "KEY=VALUE") for text in values or []]
+    changes = {key: ranges.value(text) for key, text in pairs} | {
+        f"run.{k}": x for k, x in run.items() if x is not None
+    }
     if atoms is not None:
         changes["source.atoms"] = checks.integer("--atoms", atoms, 0, limits.ATOMS)
     return read_document(setup).changed(changes)
 
 
-def _cluster(scheduler: str | None) -> Any:
+def cluster(scheduler: str | None) -> Any:
     if scheduler is None:
         return contextlib.nullcontext()
     from ..simulation.running.cluster import connect
@@ -50,7 +35,7 @@ def _cluster(scheduler: str | None) -> Any:
     return connect(scheduler)
 
 
-def _picture_to_draw(out: Path | None, picture: Path | None, force: bool, resume: bool) -> Path | None:
+def picture_to_draw(out: Path | None, picture: Path | None, force: bool, resume: bool) -> Path | None:
     """None if a finished command is being repeated, and has drawn it already."""
     if picture is None:
         return None
@@ -67,7 +52,7 @@ def _picture_to_draw(out: Path | None, picture: Path | None, force: bool, resume
 
 
 @contextlib.contextmanager
-def _saying_how_to_go_on(kept: Path | None) -> Iterator[None]:
+def saying_how_to_go_on(kept: Path | None) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, Terminated) as stop:
@@ -76,7 +61,7 @@ def _saying_how_to_go_on(kept: Path | None) -> Iterator[None]:
         sys.exit(stop.code if isinstance(stop, Terminated) else 130)
 
 
-def _save(figure: Any, picture: Path, force: bool) -> None:
+def save_picture(figure: Any, picture: Path, force: bool) -> None:
     from ..plot.common import save_figure
 
     save_figure(figure, picture, force)
@@ -141,71 +126,16 @@ def run(
 ) -> None:
     if resume and out is None:
         raise InputError("--resume needs the --out FILE.h5 of the interrupted run; got none")
-    picture = _picture_to_draw(out, picture, force, resume)
+    picture = picture_to_draw(out, picture, force, resume)
     setup = from_document(document)
     options: dict[str, Any] = {"out": out, "force": force, "resume": resume, "checkpoint_every": checkpoint_every}
     if out is None and picture is None and setup.save is None:
         options["save"] = "last"  # nobody would see the rest
-    with _saying_how_to_go_on(out and Path(f"{out}.checkpoint")), _cluster(scheduler) as client:
+    with saying_how_to_go_on(out and Path(f"{out}.checkpoint")), cluster(scheduler) as client:
         result = setup.run(threads=threads, executor=client, progress=True, **options)
     if as_json:
         print(json.dumps(result.summary(), allow_nan=False))
     else:
         _print_summary(result.summary())
     if picture is not None:
-        _save(result.plot(), picture, force)
-
-
-def _range(text: str) -> tuple[str, list[Any]]:
-    key, span = _pair("--vary", text, "KEY=START:STOP:N")
-    parts = span.split(":")
-    if len(parts) != 3:
-        raise InputError(f'--vary must be KEY=START:STOP:N, as in "beam.x.power=1:5 mW:5"; got {checks.show(text)}')
-    try:
-        (start, first_unit), (stop, unit) = map(units.split, parts[:2])
-        if unit and first_unit and unit != first_unit:
-            raise InputError(f"START and STOP must have the same unit; got {first_unit!r} and {unit!r}")
-        count = checks.integer("N", _value(parts[2]), 1, limits.SCAN_POINTS)
-        ends = checks.finite("START and STOP", [float(start), float(stop)])
-    except InputError as error:
-        raise InputError(f"--vary {key}: {error}") from None
-    numbers = [float(f"{x:.15g}") for x in np.linspace(ends[0], ends[1], count)]
-    return key, [f"{x!r} {unit or first_unit}" if unit or first_unit else x for x in numbers]
-
-
-def _say_csv(text: str) -> None:
-    say(*text.split("\n")[:-1])
-
-
-def scan(
-    document: Document,
-    ranges: list[str],
-    threads: int | None,
-    out: Path | None,
-    picture: Path | None,
-    column: str | None,
-    force: bool,
-    scheduler: str | None,
-    resume: bool,
-) -> None:
-    from ..io import scan_file, scans
-
-    vary = dict(map(_range, ranges))
-    if len(vary) < len(ranges):
-        raise InputError(f"each --vary must have a key of its own; got {checks.show(ranges)}")
-    if resume and out is None:
-        raise InputError("--resume needs the --out FILE.csv of the interrupted scan; got none")
-    picture = _picture_to_draw(out, picture, force, resume)
-    rows = scan_file.ScanFile(out, force, resume) if out else scan_file.ShownIfInterrupted(_say_csv)
-    with _saying_how_to_go_on(out and Path(f"{out}.partial")), _cluster(scheduler) as client:
-        found = scans.run_scan(document, vary, rows, None, client, True, {"threads": threads})
-    for name in (x for x in found.columns if x.startswith("bulk_temperature_")):
-        if points := np.isfinite(found[name]).sum():
-            say(
-                f"note: at {points} of the points a few outliers set {name.removeprefix('bulk_')}; see {name}",
-                error=True,
-            )
-    if out is None:
-        _say_csv(found._csv())
-    if picture is not None:
-        _save(found.plot(column), picture, force)
+        save_picture(result.plot(), picture, force)

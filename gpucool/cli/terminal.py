@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from ..utils.prefixes import prefix_for
+
 
 def _visible(text: str) -> str:
     return "".join(x if x.isprintable() else repr(x)[1:-1] for x in text)
@@ -28,9 +30,7 @@ def amounts(values: Iterable[float | None], unit: str, errors: Sequence[float | 
     numbers = list(values)
     if any(x is None for x in numbers):
         return "none"
-    largest = max(abs(x or 0) for x in numbers)
-    prefixes = ((1.0, ""), (1e3, "m"), (1e6, "u"), (1e9, "n"))
-    factor, prefix = next((x for x in prefixes if largest * x[0] >= 0.1), prefixes[0])
+    factor, prefix = prefix_for(max(abs(x or 0) for x in numbers))
     texts = [f"{(x or 0) * factor:.4g}" for x in numbers]
     if errors and None not in errors:
         texts = [f"{text} +- {float(f'{(x or 0) * factor:.2g}'):g}" for text, x in zip(texts, errors, strict=True)]

@@ -144,3 +144,7 @@ def refuse_suffix(path: Path, suffixes: Collection[str], holds: str, remedy: str
         raise InputError(
             f"the file holds {holds}, so its name must not end in {path.suffix}; got {str(path)!r}. {remedy}"
         )
+
+
+def check_csv_name(path: Any) -> None:
+    refuse_suffix(as_path(path), FOREIGN_SUFFIXES | {".h5", ".hdf5"}, "CSV", "End it in .csv")

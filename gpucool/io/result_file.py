@@ -95,6 +95,11 @@ class Origin:
         return Origin(document, json.loads(file["setup"].attrs["left_out"]))
 
 
+def is_hdf5(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
 def check_suffix(path: Path) -> None:
     files.refuse_suffix(path, files.FOREIGN_SUFFIXES | {".csv", ".tsv", ".txt"}, "HDF5", "End it in .h5")
 

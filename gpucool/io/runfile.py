@@ -25,8 +25,8 @@ from ..utils.errors import InputError, warn
 from . import files, result_file
 from .fingerprint import Fingerprint
 from .npz import Arrays
+from .origins import origin_of_run
 from .result_file import Origin
-from .results import origin_of_run
 from .setups.setup import from_document, to_document
 from .streaming import Finished, Place, Streamed, read_checkpoint
 

@@ -8,10 +8,9 @@ import contextlib
 import csv
 import hashlib
 import io
-import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,13 +18,14 @@ from .._signals import uninterrupted, unwinding_on_sigterm
 from ..utils import memory
 from ..utils.errors import InputError, warn
 from . import files, units
+from .scan_grid import Grid
 
 Row: TypeAlias = dict[str, float]
 _FORMAT = "gpucool scan 1"  # enters every checksum
 _LAST = ["seed", "checksum"]
 
 
-def _cell(value: Any) -> Any:
+def safe_cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ")[:1] in "=+-@\t\r\n" else value
 
@@ -54,13 +54,18 @@ def columns_of(rows: Iterable[Row]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
-def _text(lines: Iterable[Iterable[Any]]) -> str:
+def csv_text(lines: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(lines)
     return text.getvalue()
 
 
-def _number(text: str) -> Any:
+def checksum_of(lines: Iterable[Iterable[Any]]) -> str:
+    """A number that a spreadsheet keeps to its last digit."""
+    return str(int.from_bytes(hashlib.sha256(csv_text(lines).encode()).digest()[:6], "big"))
+
+
+def parsed_cell(text: str) -> Any:
     for kind in (int, float):
         with contextlib.suppress(ValueError):
             return kind(text)
@@ -81,25 +86,25 @@ class Rows:
         """Around the whole scan."""
         yield
 
-    def begin(self, grid: Mapping[str, list[Any]], seed: int, identities: list[str]) -> None:
-        axes = {key: axis(values) for key, values in grid.items()}
+    def begin(self, grid: Grid, seed: int, identities: list[str]) -> None:
+        axes = {key: axis(values) for key, values in grid.values.items()}
         self._labels = [label(key, unit) for key, (_, unit) in axes.items()]
-        self._points = list(itertools.product(*[values for values, _ in axes.values()]))
+        self._points = [x.values() for x in grid.points({key: values for key, (values, _) in axes.items()})]
         self._seed, self._identities = seed, identities
 
     def add(self, point: int, row: Row) -> None:
         self.done[point] = row
 
     def _cells(self, point: int, columns: list[str]) -> list[str]:
-        cells = [*map(_cell, self._points[point]), *[value(self.done[point], name) for name in columns], self._seed]
+        cells = [*map(safe_cell, self._points[point]), *[value(self.done[point], name) for name in columns], self._seed]
         return list(map(str, cells))
 
     def _header(self, columns: list[str]) -> list[str]:
-        return [_cell(x) for x in (*self._labels, *columns, "seed")]
+        return [safe_cell(x) for x in (*self._labels, *columns, "seed")]
 
     def csv(self) -> str:
         columns = columns_of(self.done[i] for i in sorted(self.done))
-        return _text([self._header(columns), *[self._cells(i, columns) for i in sorted(self.done)]])
+        return csv_text([self._header(columns), *[self._cells(i, columns) for i in sorted(self.done)]])
 
 
 class ShownIfInterrupted(Rows):
@@ -126,7 +131,7 @@ class ScanFile(Rows):
         self.partial, self._force, self._resume = Path(f"{self.path}.partial"), force, resume
         self._earlier: Path | None = None
         self._columns: list[str] | None = None  # those of the partial file, once this scan has written it
-        files.refuse_suffix(self.path, files.FOREIGN_SUFFIXES | {".h5", ".hdf5"}, "CSV", "End it in .csv")
+        files.check_csv_name(self.path)
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
@@ -168,24 +173,22 @@ class ScanFile(Rows):
         return InputError(f"cannot resume {self._earlier}: {why}. Use --force without --resume to start again")
 
     def _checksum(self, point: int, header: list[str], cells: list[str]) -> str:
-        """A number that a spreadsheet keeps to its last digit."""
-        text = _text([[_FORMAT, self._identities[point]], header, cells])
-        return str(int.from_bytes(hashlib.sha256(text.encode()).digest()[:6], "big"))
+        return checksum_of([[_FORMAT, self._identities[point]], header, cells])
 
-    def begin(self, grid: Mapping[str, list[Any]], seed: int, identities: list[str]) -> None:
+    def begin(self, grid: Grid, seed: int, identities: list[str]) -> None:
         super().begin(grid, seed, identities)
         if not self._earlier:
             return
         header, keys = self._stored_header[:-1], len(self._labels)
         places: dict[tuple[str, ...], list[int]] = {}
         for i, values in enumerate(self._points):
-            places.setdefault(tuple(str(_cell(x)) for x in values), []).append(i)
+            places.setdefault(tuple(str(safe_cell(x)) for x in values), []).append(i)
         names = [name.removeprefix("'") for name in header[keys:-1]]
         for *cells, checksum in filter(None, self._stored):
             same = places.get(tuple(cells[:keys]), [])
             point = next((i for i in same if i not in self.done and self._checksum(i, header, cells) == checksum), None)
             if point is not None:
-                self.done[point] = dict(zip(names, map(_number, cells[keys:-1]), strict=True))
+                self.done[point] = dict(zip(names, map(parsed_cell, cells[keys:-1]), strict=True))
         wrong = len(self._stored) - len(self.done)
         if wrong and not self.done:
             raise self._refusal("its rows are from another setup, seed, range or measure, or were edited")
@@ -210,7 +213,7 @@ class ScanFile(Rows):
         self._columns = columns = columns_of(self.done[i] for i in order)
         lines = [[*self._header(columns), "checksum"], *[self._line(i, columns) for i in order]]
         with self._claim.replacing(self.partial, force=True) as scratch:
-            scratch.write_text(_text(lines), encoding="utf-8", newline="")
+            scratch.write_text(csv_text(lines), encoding="utf-8", newline="")
 
     def add(self, point: int, row: Row) -> None:
         with uninterrupted():
@@ -219,6 +222,6 @@ class ScanFile(Rows):
                 self._write_all()
                 return
             with open(self.partial, "a", encoding="utf-8", newline="") as file:
-                file.write(_text([self._line(point, self._columns)]))
+                file.write(csv_text([self._line(point, self._columns)]))
                 file.flush()
                 os.fsync(file.fileno())

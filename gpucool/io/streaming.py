@@ -26,7 +26,7 @@ from . import files, result_file
 from .checksums import DamagedError, Ledger, slabs
 from .hdf5 import writing
 from .npz import Arrays, read_npz, write_npz
-from .results import load_result
+from .result_reading import load_result
 
 CHECKPOINT_VERSION = 3
 _BLANKED_AT_ONCE = 1 << 24  # bytes

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..io import files
 from ..utils import checks
@@ -48,6 +49,26 @@ def scaled(values: Any, unit: str) -> tuple[float, str]:
     factor = next((x for x in _PREFIXES if size * x < 2000 and (x == 1 or unit != "m/s" or size < 0.02)), 1.0)
     factor = max(factor, 1.0)
     return factor, _PREFIXES[factor] + unit
+
+
+def scaled_temperatures(values: Any) -> tuple[float, str]:
+    """Likewise, for the coldest of them, as that is what they are read for."""
+    values = np.asarray(values, float)
+    known = values[np.isfinite(values) & (values > 0)]
+    return scaled(max(4 * np.percentile(known, 10), 2e-6) if len(known) else 0, "K")
+
+
+def plain_ticks(axis: Any) -> None:
+    """On a logarithmic axis: 0.1 and 30, not powers of ten."""
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.12g}" if 1e-4 <= x < 1e7 else f"{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+    low, high = sorted(axis.get_view_interval())
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+
+
+def note(ax: Any, text: str) -> None:
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes, color="gray")
 
 
 def length_unit(space_scale: float) -> str:

@@ -29,13 +29,13 @@ _SPECTRUM = {
     1064: (0.35, 0.08, 0.05),
     1600: (0.25, 0.25, 0.25),
 }
-_GLASS = {"facecolor": "lightsteelblue", "edgecolor": "darkslategray"}
+_GLASS: dict[str, Any] = {"facecolor": "lightsteelblue", "edgecolor": "darkslategray"}
 _PIXELS = 240
 _MOST_ARROWS = 24
 _THINNEST = 0.015  # of the picture
 
 
-def colour_of(wavelength: float) -> tuple[float, ...]:
+def colour_of(wavelength: float) -> Any:
     """Red, green and blue for a wavelength in m."""
     return tuple(float(np.interp(1e9 * wavelength, list(_SPECTRUM), x)) for x in zip(*_SPECTRUM.values(), strict=True))
 
@@ -102,9 +102,10 @@ def draw_beams(
     ax: Any, beams: list[LaserBeam], plane: Plane, ends: np.ndarray, cut: float, factor: float, t: float
 ) -> None:
     """One image for each wavelength."""
-    points = plane.points(*grid_axes(ends, _PIXELS), cut)
+    across, up = grid_axes(ends, _PIXELS)
+    points = plane.points(across, up, cut)
     sums: dict[int, np.ndarray] = {}
-    seen, lights = set(), []
+    seen, lights = set(), list[tuple[LaserBeam, np.ndarray]]()
     for beam in beams:
         key, light = (beam._profile_key(), _nanometres(beam)), np.zeros(points.shape[:-1])
         if key not in seen:

@@ -4,7 +4,7 @@ from .configurator import Configuration
 from .couplings import Comb
 from .result import Result
 from .simulator import RK4, Euler, EulerSt, PhotonByPhoton, QuantumJumps, RK4St, ScipyIVP_3D, Simulation, VelocityVerlet
-from .sources import Oven, ThermalCloud, UniformBox, Vapour
+from .sources import Oven, Survivors, ThermalCloud, UniformBox, Vapour
 
 __all__ = [
     "RK4",
@@ -19,6 +19,7 @@ __all__ = [
     "Result",
     "ScipyIVP_3D",
     "Simulation",
+    "Survivors",
     "ThermalCloud",
     "UniformBox",
     "Vapour",

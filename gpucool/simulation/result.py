@@ -14,6 +14,7 @@ from ..environment.zones.base import DARK, NON_FINITE, RESERVED_TAGS
 from ..physics.constants import K_B
 from ..utils import checks, memory
 from ..utils.errors import InputError, warn
+from ..utils.prefixes import with_prefix
 from . import flux_bias, noise_history
 from .inner_states import InnerStates
 from .moments import Moments
@@ -123,18 +124,22 @@ class Result(SimRes):
         """The speed of the run, not counting compilation or stopped atoms."""
         return self._info.atom_steps / self._info.seconds if self._info.seconds else 0.0
 
-    def _trajectories(self, atoms: int | None = None) -> Array:
-        """(kept atoms, 6, times), or only the first few."""
-        stored, count = self._arrays["y"], self._info.keep
-        count = min(self.atoms, self.atoms if count is None else count, self.atoms if atoms is None else atoms)
-        if count > stored.shape[0]:  # only the last time was saved, and y_last holds it
-            last = self._arrays["y_last"][:count]
+    @property
+    def _kept(self) -> int:
+        return self.atoms if self._info.keep is None else min(self._info.keep, self.atoms)
+
+    def _trajectories(self, stop: int | None = None, start: int = 0) -> Array:
+        """(kept atoms, 6, times), or those from `start` to before `stop`."""
+        stored, stop = self._arrays["y"], self._kept if stop is None else min(stop, self._kept)
+        count = stop - start
+        if stop > stored.shape[0]:  # only the last time was saved, and y_last holds it
+            last = self._arrays["y_last"][start:stop]
             xp = namespace_of(last)
-            return xp.where(xp.isnan(self._arrays["t_stop"][:count, None]), last, np.nan)[..., None]
+            return xp.where(xp.isnan(self._arrays["t_stop"][start:stop, None]), last, np.nan)[..., None]
         if not hasattr(stored, "T"):
             what = f"reading {count:,} trajectories"
             memory.require(48 * count * len(self.t), what, 'Read a slice of the file\'s "y" with h5py')
-        return stored[:count]
+        return stored[start:stop]
 
     @functools.cached_property
     def y(self) -> Any:  # type: ignore[override]
@@ -199,6 +204,11 @@ class Result(SimRes):
             return self._shaped(self._arrays["populations"])
         memory.require(8 * self.atoms * len(inner.levels), f"the populations of {self.atoms:,} atoms", "Use level_last")
         return self._shaped(namespace_of(numbers).eye(len(inner.levels))[numbers])
+
+    def _inner_states(self, atoms: Array) -> InnerStates:
+        inner = self._info.inner
+        values = self._arrays["populations"][atoms] if inner.mixed else self._arrays["level"][atoms][:, None]
+        return InnerStates(inner.levels, values)
 
     def _ground_shares(self, tag: str) -> np.ndarray:
         """Of each ground sublevel, among the atoms with a tag, at their end."""
@@ -340,7 +350,7 @@ class Result(SimRes):
             axis = int(np.nanargmin(heat.bulk / heat.value))
             warn(
                 f"a few of the {tag!r} atoms set their temperature: along {'xyz'[axis]} it is "
-                f"{heat.value[axis]:.3g} K, but most are at {heat.bulk[axis]:.3g} K. "
+                f"{with_prefix(heat.value[axis], 'K')}, but most are at {with_prefix(heat.bulk[axis], 'K')}. "
                 "Tag those with a zone, or stop the others"
             )
         return found
@@ -374,17 +384,14 @@ class Result(SimRes):
         if tag != DARK:
             mask = mask & ~self._flat_mask(DARK)
         self._warn_of_flux(tag)
-        info, inner = self._info, None
-        if levels and info.inner.levels:
-            values = self._arrays["populations"][mask] if info.inner.mixed else self._arrays["level"][mask][:, None]
-            inner = InnerStates(info.inner.levels, values)
+        info = self._info
         return Survivors(
             self._arrays["y_last"][mask],
             info.launched,
             info.flux,
             _history=info.noise_history,
             _is_low=bool(info.flux and self._flux_biases(tag)),
-            _inner=inner,
+            _inner=self._inner_states(mask) if levels and info.inner.levels else None,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -409,15 +416,44 @@ class Result(SimRes):
 
         save_result(self, path, force)
 
-    def plot(self, *, ax: Any = None, panel: str | None = None, tag: str | None = None) -> Any:
-        """Draw one sheet, or one `panel` of it on `ax`; `tag` picks the atoms of the last image.
+    def to_dataframe(self, per: str = "atom", *, tag: str | None = None) -> Any:
+        """A pandas DataFrame, in SI units, with a row `per` "atom", saved "time", or "point" of a kept trajectory.
 
-        The panels are "trajectories", "phase-space", "temperature", "count" and "cloud"; with sublevels also
-        "populations", "paths-by-level" and "speeds-by-level". Returns the figure.
+        `tag` picks the atoms.
+        """
+        from ..io.tables import data_frame
+
+        return data_frame(self, per, tag)
+
+    def to_csv(
+        self, path: Any, per: str = "atom", *, tag: str | None = None, force: bool = False, progress: Any = None
+    ) -> None:
+        """Write the table of `to_dataframe`, in parts. A file that exists is replaced only with `force`."""
+        from ..io.tables import write_csv
+
+        write_csv(self, path, per, tag, force, progress)
+
+    def plot(
+        self, *, ax: Any = None, panel: str | None = None, tag: str | None = None, sheet: str | None = None
+    ) -> Any:
+        """Draw the `sheet` of a "cloud" or of a "source", by default the one that suits; or one `panel` on `ax`.
+
+        `tag` picks the atoms of interest. A cloud's panels are "trajectories", "phase-space", "temperature", "count",
+        "cloud" and "cloud-from-above"; a source's also "paths", "fates", "speeds", "divergence" and "losses"; and with
+        sublevels there are "populations", "paths-by-level" and "speeds-by-level". Returns the figure.
         """
         from ..plot.result import plot_result
 
-        return plot_result(self, ax, panel, tag)
+        return plot_result(self, ax, panel, tag, sheet)
+
+    def animate(self, path: Any = None, *, plane: str | None = None, force: bool = False, progress: Any = None) -> Any:
+        """Animate up to 5,000 kept atoms in a `plane` such as "XZ", into a .gif or, with ffmpeg, an .mp4.
+
+        A file that exists is replaced only with `force`. Without a `path` it returns matplotlib's animation.
+        """
+        from ..plot.animation import animate
+
+        return animate(self, path, plane, force, progress)
 
     def __repr__(self) -> str:
         info = self._info

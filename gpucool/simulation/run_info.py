@@ -37,9 +37,13 @@ class RunInfo:
     inner: Inner = NO_INNER
 
     @property
+    def is_noisy(self) -> bool:
+        return self.method not in ("Euler", "VelocityVerlet", "RK4")
+
+    @property
     def noise_history(self) -> list[Noise]:
         """With this run's own, unless it used none."""
-        quiet = self.method in ("Euler", "VelocityVerlet", "RK4") and DARK not in self.tags
+        quiet = not self.is_noisy and DARK not in self.tags
         return [*self.earlier_noise, *([] if quiet else [(self.seed, self.call)])]
 
 

@@ -64,10 +64,14 @@ class Source(Described):
         return [zero + x for x in (*add(r, p.position), *v)]
 
     def _first(self, count: int, seed: int, mass: float) -> np.ndarray:
-        states = np.empty((count, 6))
+        return self._chosen(range(count), seed, mass)
+
+    def _chosen(self, atoms: range | np.ndarray, seed: int, mass: float) -> np.ndarray:
+        """The states (n, 6) of the atoms with these ids."""
+        states = np.empty((len(atoms), 6))
         with np.errstate(all="ignore"):
-            for start in range(0, count, 8192):
-                ids = split_id(np, np.arange(start, min(start + 8192, count), dtype=np.uint64))
+            for start in range(0, len(atoms), 8192):
+                ids = split_id(np, np.asarray(atoms[start : start + 8192], dtype=np.uint64))
                 states[start : start + 8192] = np.stack(self._states(np, ids, seed_key(seed), mass), axis=-1)
         return states
 
@@ -357,11 +361,15 @@ class Vapour(Effusive):
 
 
 class Survivors:
-    """Atoms of one run, as `u0` for the next: `states` (atoms, 6), with the flux that they stand for.
+    """Atoms of one run, as `u0` for the next or as a Setup's source. `Result.survivors` makes them.
 
-    `flux` (atoms/s or None) is that of the `launched` atoms from which they were picked. They know
-    which noise they have had, so the next run gives them other kicks, even with the same seed.
-    Atoms with sublevels stay in theirs.
+    They know which noise they have had, so the next run gives them other kicks, even with the same seed.
+    Atoms with sublevels stay in theirs. All start at the next run's first time.
+
+    Attributes:
+        states: (atoms, 6), in m and m/s. Change them in place to move the atoms: `atoms.states[:, 2] -= 0.2`.
+        launched: from how many atoms of the first stage they were picked.
+        flux: what those stand for, in atoms/s, or None. The survivors' own is `flux * len(self) / launched`.
     """
 
     _history: Sequence[tuple[int, int]] = ()  # the seed and call of each stage whose noise they have had

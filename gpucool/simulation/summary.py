@@ -8,16 +8,16 @@ from ..environment.zones.base import RESERVED_TAGS
 from .temperatures import Temperature
 
 
-def _plain(values: Any) -> Any:
+def plain(values: Any) -> Any:
     """What is undefined is None."""
     return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
 
 def _temperatures(found: Temperature) -> dict[str, Any]:
     return {
-        "temperature_K": _plain(found.value),
-        "temperature_error_K": _plain(found.error),
-        "bulk_temperature_K": _plain(found.bulk),
+        "temperature_K": plain(found.value),
+        "temperature_error_K": plain(found.error),
+        "bulk_temperature_K": plain(found.bulk),
     }
 
 
@@ -27,15 +27,15 @@ def _by_total(result: Any, tag: str) -> dict[str, Any]:
     if not inner.levels:
         return {}
     shares, totals = result._ground_shares(tag), result.sublevels[:, 0]
-    return {"ground_shares": {f"{F:g}": _plain(shares[totals == F].sum()) for F in inner.totals}}
+    return {"ground_shares": {f"{F:g}": plain(shares[totals == F].sum()) for F in inner.totals}}
 
 
 def _of_tag(result: Any, tag: str) -> dict[str, Any]:
     share = result._share(tag, result.atoms)
-    found = {"atoms": result._number(tag), "fraction": _plain(share.value), "fraction_error": _plain(share.error)}
+    found = {"atoms": result._number(tag), "fraction": plain(share.value), "fraction_error": plain(share.error)}
     if result._info.flux:
         flux = result._flux(tag)
-        found |= {"flux_per_s": _plain(flux.value), "flux_error_per_s": _plain(flux.error)}
+        found |= {"flux_per_s": plain(flux.value), "flux_error_per_s": plain(flux.error)}
         found["flux_is_lower_bound"] = bool(result._flux_biases(tag))
     return found | _temperatures(result._temperature(tag)) | _by_total(result, tag)
 
@@ -49,11 +49,11 @@ def summary_of(result: Any) -> dict[str, Any]:
         "stopped": result._number("stopped"),
         "started_outside": info.started_outside,
         **_temperatures(result._temperature("running")._replace(value=stats.temperature)),
-        "size_m": _plain(stats.size),
-        "position_m": _plain(stats.position),
-        "velocity_m_per_s": _plain(stats.velocity),
+        "size_m": plain(stats.size),
+        "position_m": plain(stats.position),
+        "velocity_m_per_s": plain(stats.velocity),
         **_by_total(result, "running"),
-        **({"excited_share": _plain(result.populations["excited"][-1])} if info.inner.levels else {}),
+        **({"excited_share": plain(result.populations["excited"][-1])} if info.inner.levels else {}),
         "tags": {tag: _of_tag(result, tag) for tag in tags},
         "table_errors": info.table_errors,
         "method": info.method,

@@ -14,7 +14,7 @@ _HIGHEST = 4
 _CHUNK = 1 << 16
 _HEAVY_TAILS = 6  # a kurtosis; a thermal cloud has 3
 _DOMINATED = 1.5  # a temperature over that of the bulk
-_MEDIAN_DEVIATION = 0.6744897501960817  # of a Gaussian, in standard deviations
+MEDIAN_DEVIATION = 0.6744897501960817  # of a Gaussian, in standard deviations
 _FEWEST_FOR_A_BULK = 20
 
 
@@ -106,6 +106,6 @@ def temperature_of(powers: Powers, mass: float, some_velocities: Callable[[], np
     bulk = np.full(3, np.nan)
     if (heavy := (kurtosis > _HEAVY_TAILS) & (count >= _FEWEST_FOR_A_BULK)).any():
         velocities = some_velocities()
-        deviation = np.nanmedian(np.abs(velocities - np.nanmedian(velocities, axis=0)), axis=0) / _MEDIAN_DEVIATION
+        deviation = np.nanmedian(np.abs(velocities - np.nanmedian(velocities, axis=0)), axis=0) / MEDIAN_DEVIATION
         bulk = np.where(heavy & (variance > _DOMINATED * deviation**2), deviation**2, np.nan)
     return Temperature(*[mass / K_B * x for x in (variance, error, bulk)])

@@ -51,7 +51,7 @@ def test_the_file_alone_gives_the_result_and_repeats_the_run(u0, t, options, str
 
 
 def test_plain_h5py_reads_it(tmp_path, monkeypatch):
-    monkeypatch.setattr("gpucool.io.results._READ_AT_ONCE", 0)
+    monkeypatch.setattr("gpucool.io.result_reading._READ_AT_ONCE", 0)
     result = simulator(seed=5).integrate(cloud(50), steps(4, 1e-5), out=tmp_path / "run.h5")
     with h5py.File(tmp_path / "run.h5", locking=False) as file:
         assert (file.attrs["format_version"], file.attrs["seed"], file.attrs["gpucool_version"]) == (
@@ -142,7 +142,7 @@ def test_trajectories_pass_through_memory_in_small_pieces(tmp_path, monkeypatch)
 
 
 def test_a_large_result_holds_no_file_open(tmp_path, monkeypatch):
-    monkeypatch.setattr("gpucool.io.results._READ_AT_ONCE", 0)
+    monkeypatch.setattr("gpucool.io.result_reading._READ_AT_ONCE", 0)
     monkeypatch.setattr("gpucool.io.checksums._SLAB_BYTES", 2000)
     path, run = tmp_path / "run.h5", (cloud(50), steps(4, 1e-5))
     wanted, pickled = simulator().integrate(*run), pickle.dumps(result := simulator().integrate(*run, out=path))
@@ -162,7 +162,7 @@ def test_a_large_result_holds_no_file_open(tmp_path, monkeypatch):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_no_flipped_bit_gives_other_numbers(tmp_path, rng, monkeypatch, lazy):
     if lazy:
-        monkeypatch.setattr("gpucool.io.results._READ_AT_ONCE", 0)
+        monkeypatch.setattr("gpucool.io.result_reading._READ_AT_ONCE", 0)
     path = tmp_path / "run.h5"
     source = gc.Oven(70, temperature=0.1, radius=1e-3, flux=1e9)
     simulator().integrate(source, steps(4, 1e-5), out=path)

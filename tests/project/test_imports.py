@@ -9,6 +9,7 @@ def test_imports_are_light():
 import sys, gpucool.cli
 assert "numpy" not in sys.modules
 from gpucool import *
-print([x for x in ("matplotlib", "magpylib", "pint", "h5py", "cupy", "scipy", "llvmlite") if x in sys.modules])
+heavy = "matplotlib", "magpylib", "pint", "h5py", "cupy", "scipy", "llvmlite", "pandas", "sklearn"
+print([x for x in heavy if x in sys.modules])
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"

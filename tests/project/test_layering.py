@@ -15,7 +15,7 @@ import pytest
 import gpucool
 import gpucool_backends
 
-LAYERS = ["utils", "physics", "atoms environment", "simulation", "io", "plot examples", "cli"]
+LAYERS = ["utils", "physics", "atoms environment", "simulation", "io", "lab", "plot examples", "cli"]
 RANKS = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 DYNAMICS, RUNNING = "gpucool.simulation.dynamics", "gpucool.simulation.running"
 

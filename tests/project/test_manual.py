@@ -17,9 +17,12 @@ PAGES = [
     x for x in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if "```" in x.read_text(encoding="utf-8")
 ]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+# What keeps a command short. With so few atoms, the answers are in doubt.
+FEWER = {"optimize": ("--trials", 3, "--confirm", 1, "--atoms", 50), "loading": ("--atoms", 300, "--volume", "1 mm^3")}
+IN_DOUBT = "(at )?the best point|the trials differ|.* was the same in every trial|along . the|.* not independent"
 
 
-@pytest.mark.filterwarnings("ignore:the light is anti-trapping")
+@pytest.mark.filterwarnings(f"ignore:({IN_DOUBT}|the light is anti-trapping)")
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
 def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     monkeypatch.setitem(Described._registry, "beam", dict(Described._registry["beam"]))
@@ -30,18 +33,20 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
             tree = ast.parse(re.sub(r'"source.atoms": \d{4,}', '"source.atoms": 600', code))
             if not skipped:
                 exec(compile(tree, page.name, "exec"), names)
-        elif language == "toml":
+        elif language == "toml" and not skipped:
             Path("block.toml").write_text(
                 code if "format" in code else f'format = 1\natom = "Yb"\n{code}', encoding="utf-8"
             )
             assert gc.load_setup("block.toml").config.list_magnetic_fields()
         elif not skipped:
             for command in re.findall(r"(?:^|&& )gpucool (.*)", code, re.MULTILINE):
-                few = re.sub(r"--atoms \d+", "--atoms 100", command)
-                assert cli(*shlex.split(few, comments=True))[0] == 0, command
+                words = shlex.split(re.sub(r"--atoms \d+", "--atoms 100", command), comments=True)
+                code, _, said = cli(*words, *FEWER.get(words[0], ()))
+                assert code == 0, (command, said)
     plt.close("all")
 
 
-def test_the_reference_is_current():
-    written = runpy.run_path(str(ROOT / "docs" / "write_api.py"))["page"]()
-    assert written == (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), "run python docs/write_api.py"
+@pytest.mark.parametrize(("page", "script"), [("api.md", "write_api.py"), ("gallery.md", "draw_gallery.py")])
+def test_a_written_page_is_current(page, script):
+    written = runpy.run_path(str(ROOT / "docs" / script))["page"]()
+    assert written == (ROOT / "docs" / page).read_text(encoding="utf-8"), f"run python docs/{script}"

@@ -117,10 +117,16 @@ class Document:
         for key, value in values.items():
             try:
                 plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-                _assign(document.data, checks.text("a key", key).split("."), plain)
+                for holder, name in _places(document.data, checks.text("a key", key).split(".")):
+                    holder[name] = copy.deepcopy(list(plain) if isinstance(plain, tuple) else plain)
             except InputError as error:
                 raise type(error)(f"{self.name}: key {checks.show(key)}: {error}") from None
         return document
+
+    def values_at(self, key: str) -> list[Any]:
+        """Those that a key names; None for one that is left to its default."""
+        places = _places(self.copy().data, key.split("."))
+        return [holder.get(name) if isinstance(holder, dict) else holder[name] for holder, name in places]
 
     def digest(self, ignored: tuple[str, ...] = ()) -> str:
         """Equal for documents without a difference."""
@@ -139,7 +145,8 @@ class Document:
         return _difference(self.data, other.data, "", ignored)
 
 
-def _assign(node: Any, path: list[str], value: Any) -> None:
+def _places(node: Any, path: list[str]) -> Iterator[tuple[Any, Any]]:
+    """Each table or list that a path leads to, and the last key or index."""
     targets: list[Any]
     if isinstance(node, list):
         tags = {x["tag"]: i for i, x in enumerate(node) if isinstance(x, dict) and isinstance(x.get("tag"), str)}
@@ -157,9 +164,9 @@ def _assign(node: Any, path: list[str], value: Any) -> None:
         raise InputError(f"expected a table or a list before {path[0]!r}; got {checks.show(node)}")
     for target in targets:
         if rest:
-            _assign(node[target], rest, value)
+            yield from _places(node[target], rest)
         else:
-            node[target] = copy.deepcopy(list(value) if isinstance(value, tuple) else value)
+            yield node, target
 
 
 def _difference(a: Any, b: Any, where: str, ignored: tuple[str, ...]) -> str | None:

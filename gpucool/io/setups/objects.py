@@ -81,12 +81,18 @@ def read_rotation(table: Section) -> np.ndarray:
         return matrix
 
 
-def apply_motion(table: Section, obj: EnvObject, unit: str = "m") -> None:
+def read_motion(table: Section, unit: str = "m") -> Pose | None:
     """First the rotation, then the shift."""
-    if any(key in table for key in MOTION):
-        with table.at("shift"):
-            shift = checks.vector("shift", table.value("shift", unit, (0, 0, 0)), unit)
-        obj._move(Pose(read_rotation(table) if "rotation" in table else np.eye(3), shift))
+    if not any(key in table for key in MOTION):
+        return None
+    with table.at("shift"):
+        shift = checks.vector("shift", table.value("shift", unit, (0, 0, 0)), unit)
+    return Pose(read_rotation(table) if "rotation" in table else np.eye(3), shift)
+
+
+def apply_motion(table: Section, obj: EnvObject, unit: str = "m") -> None:
+    if pose := read_motion(table, unit):
+        obj._move(pose)
 
 
 def write_params(obj: Described, names: Iterable[str]) -> dict[str, Any]:

@@ -11,25 +11,22 @@ from typing import Any
 import numpy as np
 
 from gpucool_backends import select
-from gpucool_backends.base import to_host
 
 from ...simulation import simulator
 from ...simulation.configurator import Configuration
 from ...simulation.dynamics.time_grid import even_times
-from ...simulation.inner_states import InnerStates
 from ...simulation.result import Result
-from ...simulation.running.request import check_save, check_states, check_times
+from ...simulation.running.request import check_save, check_times
 from ...simulation.simulator.precision import DEFAULT_DTYPE, DTYPES
 from ...simulation.simulator.stepped import CustomSimulationBase
-from ...simulation.sources import Source, Survivors
 from ...utils import checks, limits
 from ...utils.errors import InputError
 from .. import files
-from ..npz import Arrays, read_npz, write_npz
-from ..result_file import stored_document, stored_step
+from ..npz import Arrays, write_npz
+from ..result_file import is_hdf5, stored_document, stored_step
 from .configuration import KEYS, read_configuration, write_configuration
 from .document import FORMAT, Document
-from .objects import kind_of, read_object, write_object
+from .sources import read_arrays, read_source, seed_value, write_source
 from .values import Section, Unsavable, write_value
 
 METHODS = {
@@ -147,60 +144,6 @@ class Setup:
         return now
 
 
-def _read_arrays(table: Section, folder: Path, name: str) -> Arrays:
-    with table.at("file"):
-        arrays = table.data["file"]
-        if not isinstance(arrays, Arrays):
-            arrays = read_npz(files.existing(folder / checks.instance("file", arrays, str, "a file name"), "file"))
-        checks.choice("array", name, arrays)
-        return arrays
-
-
-def _read_noise(table: Section) -> tuple[int, int]:
-    table.allow(["call"], ["seed"])
-    return checks.integer("seed", table.plain("seed"), 0, 2**64 - 1), checks.integer("call", table.plain("call", 0))
-
-
-def _seed_value(seed: int) -> int | str:
-    return seed if seed < 2**63 else str(seed)  # TOML's integers end there
-
-
-def _read_source(table: Section, folder: Path) -> Any:
-    cls = kind_of(table, "source", others=["states"])
-    if cls != "states":
-        return read_object(table, cls)
-    table.allow(["launched", "flux", "flux_is_lower_bound", "noise"], ["type", "file"])
-    with table.at():
-        arrays = _read_arrays(table, folder, "states")
-        states, inner = check_states(arrays["states"]), None
-        if "inner" in arrays:
-            inner = InnerStates.checked(arrays[checks.choice("array", "levels", arrays)], arrays["inner"])
-        if inner is None and not any(key in table for key in ("launched", "flux", "noise")):
-            return states
-        launched = checks.integer("launched", table.data.get("launched", states.size // 6), states.size // 6)
-        flux = table.value("flux", "1/s")
-        flux = flux and checks.number("flux", flux, "1/s", "positive")
-        history = [_read_noise(x) for x in table.children("noise", limits.STAGES)]
-        is_low = checks.instance(
-            "flux_is_lower_bound", table.data.get("flux_is_lower_bound", False), bool, "true or false"
-        )
-        return Survivors(states, launched, flux, _history=history, _is_low=is_low, _inner=inner)
-
-
-def _write_source(source: Any) -> dict[str, Any]:
-    if isinstance(source, Source):
-        return write_object(source)
-    if not isinstance(source, Survivors):
-        return {"type": "states", "file": Arrays(states=to_host(check_states(source)))}
-    noise = [{"seed": _seed_value(seed), "call": call} for seed, call in source._history]
-    flux: dict[str, Any] = {"flux": write_value(source.flux, "1/s")} if source.flux else {}
-    flux |= {"flux_is_lower_bound": True} if source._is_low else {}
-    table = _write_source(source.states)
-    if source._inner:
-        table["file"].update(levels=np.array(source._inner.levels), inner=to_host(source._inner.values).astype(float))
-    return table | {"launched": source.launched} | flux | ({"noise": noise} if noise else {})
-
-
 def _read_run(table: Section, folder: Path) -> dict[str, Any]:
     table.allow(["method", "duration", "step", "start", "times", "dtype", "backend", *_PLAIN_SETTINGS])
     settings = {key: table.plain(key) for key in _PLAIN_SETTINGS if key in table}
@@ -210,7 +153,7 @@ def _read_run(table: Section, folder: Path) -> dict[str, Any]:
         with table.at("times"):
             if clash := [key for key in ("duration", "step", "start") if key in table]:
                 raise InputError(f"expected either times or {clash[0]}; got both")
-            settings["times"] = check_times(_read_arrays(times, folder, "t")["t"])
+            settings["times"] = check_times(read_arrays(times, folder, "t")["t"])
     automatic = str(table.data.get("step", "auto")).strip().lower() == "auto"
     return settings | {
         "method": table.word("method", METHODS, "RK4St"),
@@ -231,7 +174,7 @@ def _write_run(setup: Setup) -> dict[str, Any]:
         table |= {k: x if isinstance(x, str) else write_value(x, "s") for k, x in values.items() if x is not None}
     table |= {key: x for key in _PLAIN_SETTINGS if (x := getattr(setup, key)) is not None and (x or key != "call")}
     if "seed" in table:
-        table["seed"] = _seed_value(table["seed"])
+        table["seed"] = seed_value(table["seed"])
     return (
         table
         | {"dtype": str(setup.simulator().dtype)}
@@ -251,7 +194,7 @@ def from_document(document: Document) -> Setup:
     run = top.child("run")
     settings = _read_run(run, document.folder)
     config = read_configuration(top, document.folder)
-    source = _read_source(top.child("source"), document.folder) if "source" in top else None
+    source = read_source(top.child("source"), document.folder, config.atom) if "source" in top else None
     with run.at():
         return Setup(config, source, description=description, _read_from=document, **settings)
 
@@ -262,7 +205,7 @@ def to_document(setup: Setup, code: list[str] | None = None) -> Document:
     data |= write_configuration(setup.config, code)
     try:
         if setup.source is not None:
-            data["source"] = _write_source(setup.source)
+            data["source"] = write_source(setup.source)
     except Unsavable as error:
         if code is None:
             raise
@@ -285,9 +228,8 @@ def read_document(path: Any) -> Document:
     if not os.path.exists(path) and not path.suffix:
         hint = checks.suggestion(str(path), example_names())
         raise files.MissingFileError(f"{str(path)!r} is neither a setup file nor an example. {hint}")
-    with open(files.existing(path, "setup file"), "rb") as file:
-        if file.read(4) == b"\x89HDF":
-            return stored_document(path)
+    if is_hdf5(files.existing(path, "setup file")):
+        return stored_document(path)
     return Document.read(files.existing(path, "setup file", limits.SETUP_BYTES), str(path))
 
 

@@ -13,7 +13,7 @@ Reporter: TypeAlias = Callable[[float], object]  # takes the fraction done
 
 
 @contextlib.contextmanager
-def reporter(progress: Reporter | bool | None) -> Iterator[Reporter]:
+def reporter(progress: Reporter | bool | None, doing: str = "Simulating") -> Iterator[Reporter]:
     """A function that takes the fraction done. For None, a bar appears on a terminal in a long run."""
     if callable(progress):
         yield progress
@@ -30,7 +30,7 @@ def reporter(progress: Reporter | bool | None) -> Iterator[Reporter]:
             from rich.progress import Progress
 
             display = stack.enter_context(Progress(console=Console(stderr=True), redirect_stdout=False))
-            return functools.partial(display.update, display.add_task("Simulating", total=1))
+            return functools.partial(display.update, display.add_task(doing, total=1))
 
         def update(fraction: float) -> None:
             if shown and time.monotonic() >= not_before:

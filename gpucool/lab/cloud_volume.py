@@ -1,0 +1,128 @@
+"""The volume of a trap's cloud, once the atoms that it has captured have settled."""
+
+import dataclasses
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpucool_backends.base import to_host
+
+from ..io.origins import setup_of
+from ..io.setups.setup import Setup
+from ..simulation.result import Estimate, Result
+from ..simulation.running.progress import reporter
+from ..simulation.sources import Survivors
+from ..utils.errors import GpucoolWarning, InputError, warn
+from ..utils.prefixes import with_prefix
+
+_NEIGHBOUR = 8
+_FEWEST = 20  # different places
+_MOST = 4000
+_FOLLOWED = 600
+_SPANS = (1, 1, 2, 4)  # of the run's duration
+_SNAPSHOTS = 4  # in the last third of a span
+_SETTLED = 1.15  # the ratio of two spans' volumes
+_HELD = 0.9
+_WITH_NOISE = {"RK4": "RK4St", "VelocityVerlet": "RK4St", "Euler": "EulerSt"}
+
+
+class Cloud(NamedTuple):
+    volume: Estimate
+    scatters: bool
+
+
+def volume_of(positions: np.ndarray) -> Estimate:
+    """(∫n)² / ∫n², for any shape, from the distances between atoms (n, 3). NaN if they do not fill a volume.
+
+    The estimator is that of Leonenko, Pronzato and Savani (2008). Strays hardly change it, unlike an rms size.
+    """
+    from scipy.spatial import KDTree
+
+    places = np.unique(positions[:_MOST], axis=0)
+    if len(places) < _FEWEST:
+        return Estimate(math.nan, math.nan)
+    places, scale = places - np.median(places, axis=0), 1.0
+    for _ in range(3):  # make the bulk round
+        distances = np.linalg.norm(places, axis=1)
+        variances, axes = np.linalg.eigh(np.cov(places[distances <= np.quantile(distances, 0.7)].T))
+        if not variances[0] > 1e-12 * variances[-1]:
+            return Estimate(math.nan, math.nan)
+        places, scale = places @ axes / np.sqrt(variances), scale * math.sqrt(variances.prod())
+    radii = KDTree(places).query(places, [_NEIGHBOUR + 1])[0][:, 0]
+    densities = (_NEIGHBOUR - 1) / ((len(places) - 1) * 4 / 3 * math.pi * radii**3)
+    volume = float(scale / densities.mean())
+    # Each atom counts twice, as a centre and as a neighbour.
+    return Estimate(volume, volume * 2 * float(densities.std() / densities.mean()) / math.sqrt(len(places)))
+
+
+def _copies(result: Result, chosen: np.ndarray) -> Survivors:
+    """Enough for a volume. Each gets its own noise, and so leaves the others."""
+    atoms = np.resize(chosen, _FOLLOWED)
+    inner = result._inner_states(atoms) if result._info.inner.levels else None
+    states = to_host(result._arrays["y_last"][atoms])
+    return Survivors(states, _FOLLOWED, None, _history=result._info.noise_history, _inner=inner)
+
+
+def _last_volume(result: Result, held: np.ndarray) -> Estimate:
+    volumes, errors = np.array([volume_of(x) for x in to_host(result.y)[held, :3, -_SNAPSHOTS:].transpose(2, 0, 1)]).T
+    return Estimate(float(volumes.mean()), float(errors.mean()))  # the snapshots may not be independent
+
+
+def _settled(setup: Setup, atoms: Survivors, tag: str, progress: Any, options: dict[str, Any]) -> Cloud | None:
+    """The run goes on, with these atoms alone, until their volume stays the same. None if they are not held."""
+    t, config = setup.t, setup.config.copy()
+    config.initial_level = None
+    method = _WITH_NOISE.get(setup.method, setup.method)
+    going_on = dataclasses.replace(setup, config=config, method=method, keep=None, times=None, _read_from=None)
+    steps, end, volumes = max(len(t) - 1, 3 * _SNAPSHOTS), t[-1], []
+    with reporter(progress, "Settling") as report:
+        for i, span in enumerate(_SPANS):
+            times = end + np.linspace(0, span * (t[-1] - t[0]), span * steps + 1)
+            with warnings.catch_warnings(action="ignore", category=GpucoolWarning):  # the run has given them
+                result = dataclasses.replace(going_on, source=atoms, times=times).run(
+                    save=span * steps // (3 * _SNAPSHOTS),
+                    progress=lambda x, i=i, span=span: report((sum(_SPANS[:i]) + x * span) / sum(_SPANS)),
+                    **options,
+                )
+                atoms, end = result.survivors(), times[-1]
+            held = to_host(result.mask(tag) & ~result.stopped)
+            volumes.append(_last_volume(result, held))
+            is_settled = i > 0 and 1 / _SETTLED < volumes[-1].value / volumes[-2].value < _SETTLED
+            if is_settled or held.sum() < _FEWEST:
+                break
+        report(1.0)
+    longer = with_prefix(end - t[-1], "s")
+    if held.sum() < _HELD * _FOLLOWED:
+        warn(
+            f"{1 - held.sum() / _FOLLOWED:.0%} of the atoms tagged {tag!r} are gone {longer} after the run. "
+            "So their flux is too high as a loading rate, or the lifetime is that short"
+        )
+    if not math.isfinite(volumes[-1].value):
+        return None
+    if not is_settled:
+        warn(
+            f"the cloud has not settled {longer} after the run: its volume last changed by a factor of "
+            f"{volumes[-1].value / volumes[-2].value:.2g}. Lengthen the run, or give the volume"
+        )
+    return Cloud(volumes[-1], scatters=bool(np.median(to_host(result.photons)[held]) > 1))
+
+
+def cloud_of(result: Result, tag: str, progress: Any, options: dict[str, Any]) -> Cloud:
+    chosen = np.flatnonzero(to_host(result._flat_mask(tag) & result._flat_mask("running")))
+    if not len(chosen):
+        got = "all of them have stopped" if result._number(tag) else "no atom has it"
+        raise InputError(f"the cloud's volume needs running atoms tagged {tag!r}; {got}. Give the volume")
+    setup = setup_of(result) if len(result.t) > 1 or result._info.atom_steps else None
+    if setup is None:
+        warn("this result cannot be run on, so the cloud's volume is that of its last states, which may not be settled")
+    elif cloud := _settled(setup, _copies(result, chosen), tag, progress, options):
+        return cloud
+    volume = volume_of(to_host(result._arrays["y_last"][chosen[:_MOST], :3]))
+    if not math.isfinite(volume.value):
+        raise InputError(
+            f"the cloud's volume needs {_FEWEST} atoms tagged {tag!r} that are held, and spread in three dimensions; "
+            f"got {len(chosen):,} that are not. Give the volume"
+        )
+    return Cloud(volume, scatters=True)
