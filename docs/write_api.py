@@ -34,7 +34,7 @@ SECTIONS = {
     "Fields and forces": "gpucool.environment.fields",
     "Zones": "gpucool.environment.zones",
     "Any object": "gpucool.environment",
-    "Sources": "gpucool.simulation.sources",
+    "Sources": ("gpucool.simulation.sources", "gpucool.simulation.survivors"),
     "Simulators": "gpucool.simulation.simulator",
     "Configurations and results": "gpucool.simulation",
     "Files and scans": "gpucool.io",

@@ -20,7 +20,7 @@ from gpucool.simulation.running.workers import cores
 from gpucool_backends import select
 
 from ..pages import markdown_table, replace_block
-from . import sub_doppler, sublevels
+from . import costs, sub_doppler, sublevels
 from .processes import has_module, measure, output
 
 DTYPES = ("float64", "float32")
@@ -169,7 +169,7 @@ def main():
     parser = argparse.ArgumentParser("python -m bench.speed", description=__doc__)
     parser.add_argument("--peer", default=sys.executable, help="a Python that has atomSmltr and magpylib")
     parser.add_argument("--pylcp", default=sys.executable, help="a Python that has PyLCP")
-    parser.add_argument("--only", choices=["plain", "sublevels", "sub-doppler"], help="measure one part of the page")
+    parser.add_argument("--only", choices=["plain", "sublevels", "sub-doppler", "costs"], help="measure one part")
     parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
     options, blocks = parser.parse_args(), {}
     if options.only in (None, "plain"):
@@ -178,10 +178,12 @@ def main():
         blocks |= sublevel_blocks(options.pylcp)
     if options.only in (None, "sub-doppler"):
         blocks |= sub_doppler_blocks(options.pylcp)
+    if options.only in (None, "costs"):
+        blocks["costs"] = costs.table()
     for name, text in blocks.items():
         print(text, end="\n\n")
         if options.write:
-            replace_block("performance.md", name, text)
+            replace_block("which-model.md" if name == "costs" else "performance.md", name, text)
 
 
 if __name__ == "__main__":

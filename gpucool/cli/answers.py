@@ -156,7 +156,9 @@ def image(given: Given, tof: str, camera: Camera, out: Path | None, force: bool,
         ("atoms", f"{found.number:.3g}, from {found.atoms:,} simulated"),
     ]
     for t, widths, peak in zip(times, figures["widths_m"], figures["peak_optical_density"], strict=True):
-        rows.append((f"at {amounts([t], 's')}", f"{amounts(widths, 'm')} (rms); optical density up to {peak:.3g}"))
+        rows.append(
+            (f"at {amounts([t], 's')}", f"{amounts(widths, 'm')} (rms); peak optical density {peak or math.inf:.3g}")
+        )
     _print(figures, rows, as_json)
     if picture is not None:
         _wrote(found.plot(), picture, force, as_json)
@@ -216,6 +218,7 @@ def forces(
 class Aim(NamedTuple):
     along: str | None
     through: str | None
+    distance: str | None
     across: str | None
     speeds: str | None
     offsets: str | None
@@ -231,6 +234,7 @@ def capture(
             ranges.direction("--along", aim.along),
             across=ranges.direction("--across", aim.across),
             through=_series("--through", aim.through, "m"),
+            distance=None if aim.distance is None else ranges.quantity("--distance", aim.distance, "m"),
             speeds=_series("--speeds", aim.speeds, "m/s", SPEEDS),
             offsets=_series("--offsets", aim.offsets, "m", OFFSETS),
             tag=tag,
@@ -239,7 +243,10 @@ def capture(
     figures, best = found.summary(), found.highest.argmax()
     step = amounts([figures["speed_step_m_per_s"]], "m/s")
     rows = [
-        ("atoms fly along", name_of(found.direction)),
+        (
+            "atoms fly along",
+            f"{name_of(found.direction)}, from {amounts([found.distance], 'm')} before the place of the offsets",
+        ),
         ("highest speed captured", f"{amounts([found.highest[best]], 'm/s')}, in steps of {step}"),
         ("undecided", f"{100 * figures['undecided_share']:.2g} % of the map"),
     ]

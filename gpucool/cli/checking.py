@@ -26,6 +26,7 @@ from . import checking_coherence, checking_light
 from .terminal import amounts, say, table
 
 _WORKING_BYTES = 200e6  # the interpreter, the compiler and the blocks under way
+_LONGEST_NAME = len("memory needed")
 _TRIAL_STEPS = 2e6  # atom-steps
 
 
@@ -160,10 +161,9 @@ def report(document: Document, time: str | None) -> None:
         rows.append(("populations", checking_light.populations(config, centre.probes, when)))
     if coherent:
         rows.append(("note", "the centre's figures are those of rate equations, with no sub-Doppler part"))
-    if setup.source is not None and (setup.duration or setup.times is not None):
-        rows += _cost(setup)
-    else:
-        rows.append(("run", "needs a [source] and a run.duration"))
     if setup.description:
         say(*setup.description.splitlines())
-    table(rows)
+    width = table(rows, _LONGEST_NAME)  # at once, as measuring the step can take a minute
+    can_run = setup.source is not None and (setup.duration or setup.times is not None)
+    for row in _cost(setup) if can_run else [("run", "needs a [source] and a run.duration")]:
+        table([row], width)

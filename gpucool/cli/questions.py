@@ -121,6 +121,7 @@ def capture(
     setup: Source,
     along: Along = None,
     through: Through = None,
+    distance: Annotated[str | None, option("From where atoms come; by default the wall.", metavar="LENGTH")] = None,
     across: Annotated[str | None, option("The direction of the offsets.", metavar="DIRECTION")] = None,
     speeds: Speeds = None,
     offsets: Annotated[str | None, option('As in "-10:10 mm".', metavar="LOW:HIGH[:N]")] = None,
@@ -135,7 +136,7 @@ def capture(
     """Draw which atoms are captured, by their speed and their aim."""
     from . import answers
 
-    aim = answers.Aim(along, through, across, speeds, offsets)
+    aim = answers.Aim(along, through, distance, across, speeds, offsets)
     answers.capture(answers.Given(setup, values, backend=backend), aim, tag, duration, out, force, as_json)
 
 

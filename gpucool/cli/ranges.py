@@ -58,6 +58,8 @@ def _written(numbers: Any, unit: str) -> list[Any]:
 def _span(text: str) -> tuple[list[float], str, list[str], bool]:
     """The ends of a range, their unit, what follows them, and whether it is logarithmic."""
     first, last, *rest = _split(text, ":")
+    if "," in text:
+        raise InputError(f"a range's numbers must have a decimal point, and no comma; got {checks.show(text)}")
     (start, first_unit), (stop, unit) = map(units.split, (first, last))
     if unit and first_unit and unit != first_unit:
         raise InputError(f"the two ends must have the same unit; got {first_unit!r} and {unit!r}")
@@ -139,7 +141,9 @@ def to_scan(texts: list[str]) -> dict[Any, list[Any]]:
             examples = '"beam.x.power=1:5 mW:5", or a list, as in "beam.x.power=1,2,5 mW"'
             raise InputError(f"--vary must be KEY=START:STOP:N, as in {examples}; got {checks.show(f'{key}={text}')}")
         with naming(f"--vary {key}"):
-            return series(text)
+            found = series(text)
+        counts_atoms = key.endswith(".atoms") and all(isinstance(x, float) for x in found)
+        return list(map(round, found)) if counts_atoms else found
 
     return _joined([{key: values(key, x) for key, x in _together(text, "KEY=START:STOP:N")} for text in texts], texts)
 

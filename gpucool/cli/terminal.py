@@ -19,10 +19,13 @@ def say(*lines: str, error: bool = False) -> None:
         print(_visible(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
-def table(rows: Iterable[Sequence[str]]) -> None:
+def table(rows: Iterable[Sequence[str]], narrowest: int = 0) -> int:
+    """Returns the first column's width, so that more rows can follow."""
     cells = [[_visible(cell) for cell in row] for row in rows]
     widths = [max(len(row[i]) for row in cells if len(row) > i + 1) for i in range(max(map(len, cells)) - 1)]
+    widths[:1] = [max([narrowest, *widths[:1]])]
     say(*["  ".join([*map(str.ljust, row[:-1], widths), row[-1]]).rstrip() for row in cells])
+    return widths[0]
 
 
 def amounts(values: Iterable[float | None], unit: str, errors: Sequence[float | None] = ()) -> str:

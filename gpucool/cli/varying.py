@@ -58,6 +58,8 @@ def scan(
             )
     if out is None:
         _say_csv(found._csv())
+    else:
+        say(f"the table is in {out}", error=True)
     if picture is not None:
         save_picture(found.plot(column), picture, force)
 

@@ -8,13 +8,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from ..environment.zones.base import RESERVED_TAGS
+from ..simulation.result import Estimate
 from ..simulation.running.request import Ensemble
 from ..simulation.sources import ThermalCloud
 from ..utils import checks
 from ..utils.errors import GpucoolWarning
 from .setups.setup import Setup
 
-Measure: TypeAlias = Callable[[Any], Mapping[str, float]]
+Measure: TypeAlias = Callable[[Any], Mapping[str, Any]]
 _OF_A_TAG = ("fraction", "fraction_error", "flux_per_s", "flux_error_per_s")
 _HEAT = ("temperature_K", "temperature_error_K", "bulk_temperature_K")
 
@@ -46,12 +47,20 @@ def row_of(summary: dict[str, Any]) -> dict[str, float]:
     return {name: math.nan if x is None else x for name, x in row.items()}
 
 
+def measured(figures: Mapping[str, Any]) -> dict[str, float]:
+    """A value and its error, as `flux` gives them, make two columns."""
+    row: dict[str, float] = {}
+    for name, x in dict(figures).items():
+        row |= {name: x.value, f"{name}_error": x.error} if isinstance(x, Estimate) else {name: x}
+    return row
+
+
 class Column(NamedTuple):
     """What a column's name says."""
 
     title: str
     unit: str
-    error: str | None  # the column of its standard error
+    error: str  # the column of its standard error, if there is one
     tag: str  # or "", for the running atoms
     is_of_a_cloud: bool = False  # a statistic, which means little for a few atoms
 
@@ -64,10 +73,10 @@ class Column(NamedTuple):
             return Column(f"fraction of {tag!r}", "", f"fraction_error:{tag}", tag)
         if parts := re.fullmatch(r"(temperature|size|position|velocity)_([xyz])_(K|m|m_per_s)", kind):
             quantity, axis, unit = parts.groups()
-            error = name.replace("temperature", "temperature_error", 1) if quantity == "temperature" else None
+            error = name.replace("temperature", "temperature_error", 1) if quantity == "temperature" else ""
             title = f"{quantity}{f' of {tag!r}' * bool(tag)} along {axis}"
             return Column(title, unit.replace("_per_", "/"), error, tag, is_of_a_cloud=True)
-        return Column(name, "", None, tag)
+        return Column(name, "", f"{name}_error", tag)
 
 
 def check_column(name: Any, setup: Setup) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..simulation.running.cluster import Cluster
-from .columns import Measure, row_of
+from .columns import Measure, measured, row_of
 from .scan_file import Row
 from .setups.setup import Setup
 
@@ -46,7 +46,7 @@ class Runs:
             with lock:
                 setup, options = prepare(i)
             result = setup.run(executor=self._cluster, progress=report, **options)
-            row = row_of(result.summary()) | dict(self._measure(result) if self._measure else {})
+            row = row_of(result.summary()) | measured(self._measure(result) if self._measure else {})
             with lock:
                 finish(i, row)
 

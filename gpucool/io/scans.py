@@ -111,6 +111,7 @@ def run_scan(
     options: dict[str, Any],
 ) -> Scan:
     grid, build, runs = Grid(vary), Builder(setup), Runs(executor, measure)
+    build.check_overlap(list(grid.values))
     points = grid.points()
 
     with rows.opened(), reporter(progress) as report:
@@ -156,10 +157,10 @@ def scan(
 
     Keys that move together are a tuple, with a tuple of values for each point: {("a", "b"): [(1, 10), (2, 20)]}.
 
-    `setup` is a Setup, a file, an example's name, or a function that takes the keys as arguments
-    and returns a Setup. `measure(result)` may give more columns. `executor` and `progress` are as
-    in `integrate`, and `options` as in `Setup.run`. All points share one seed and, if it is
-    "auto", one step, so that they have the same noise.
+    `setup` is a Setup, a file, an example's name, or a function that takes the keys as arguments and returns a Setup.
+    `measure(result)` may give more columns; an `Estimate`, as from `flux`, also gives NAME_error. `executor` and
+    `progress` are as in `integrate`, and `options` as in `Setup.run`. All points share one seed and, if it is "auto",
+    one step, so that they have the same noise.
 
     With `out="NAME.csv"` each row is stored as it finishes, and `resume=True` goes on with an interrupted scan.
     """

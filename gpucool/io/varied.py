@@ -47,6 +47,20 @@ class Builder:
             given = setup._editable() if isinstance(setup, Setup) else setup
             self.document = given if isinstance(given, Document) else read_document(given)
 
+    def check_overlap(self, keys: list[str]) -> None:
+        """A later key replaces an earlier one where they meet, so one that is left no place would do nothing."""
+        if self.document is None or len(keys) < 2:
+            return
+        marks = {key: f"<key {i}>" for i, key in enumerate(keys)}
+        try:
+            text = repr(self.document.changed(marks).data)
+        except InputError:  # the first point will say what is wrong, if anything is
+            return
+        if lost := [key for key, mark in marks.items() if mark not in text]:
+            raise InputError(
+                f"each key must change something; got {lost[0]!r}, which a later key replaces. Put it last"
+            )
+
     def __call__(self, point: Mapping[str, Any]) -> Setup:
         if self._function:
             return checks.instance("what the scan's function returns", self._function(**point), Setup)

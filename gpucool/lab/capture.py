@@ -11,10 +11,11 @@ from ..io.setups.setup import Setup
 from ..simulation.dynamics.sublevel_validity import check_faint_repumpers
 from ..simulation.dynamics.time_grid import even_times
 from ..simulation.simulator import RK4
+from ..simulation.sources import Oven
 from ..simulation.summary import plain
 from ..utils import checks, memory
 from ..utils.errors import GpucoolWarning, InputError, warn
-from .flight import Flight, as_setup, name_of
+from .flight import FARTHEST, Flight, as_setup, name_of
 from .wanted import wanted_in
 
 SPEEDS, OFFSETS = 64, 31
@@ -31,6 +32,7 @@ class CaptureMap:
         captured, undecided: (offsets, speeds). The undecided are still on their way in the end; the others are lost.
         highest: (offsets,), the highest speed that is captured, or 0.
         direction, across: (3,), of the flight and of the offsets.
+        distance: from the start to where the offsets are taken, in m.
     """
 
     def __init__(
@@ -39,13 +41,14 @@ class CaptureMap:
         self.offsets, self.speeds, (self.captured, self.undecided) = offsets, speeds, fates
         self.highest = np.where(self.captured, speeds, 0).max(axis=1)
         self.direction, self.across = launch.flight.direction, launch.across
-        self._tag, self._oven_distance = launch.tag, launch.distance if launch.flight.oven else None
+        self.distance, self._tag, self._fans_out = launch.distance, launch.tag, bool(launch.flight.oven)
 
     def summary(self) -> dict[str, Any]:
         """As plain values, in SI units."""
         return {
             "direction": plain(self.direction),
             "across": plain(self.across),
+            "distance_m": self.distance,
             "offsets_m": plain(self.offsets),
             "highest_speeds_m_per_s": plain(self.highest),
             "speed_step_m_per_s": plain(np.diff(self.speeds).max()),
@@ -65,18 +68,32 @@ class CaptureMap:
 class _Launch:
     """Atoms fan out from an oven, or else fly side by side."""
 
-    def __init__(self, setup: Setup, flight: Flight, across: Any, tag: str | None, duration: Any, options: Any) -> None:
+    def __init__(
+        self, setup: Setup, flight: Flight, across: Any, distance: Any, tag: str | None, duration: Any, options: Any
+    ) -> None:
         if flight.has_a_near_wall:  # such as a grating, out of which no atom comes
             flight.turn_round()
         self.flight, self.across, self.start = flight, flight.across(across), setup.start
         self.tag = wanted_in(setup.config) if tag is None else checks.choice("tag", tag, flight.model.tags)
         usual = setup.duration if self.tag and setup.duration else _DURATION
         self.duration = usual if duration is None else checks.number("duration", duration, "s", "positive")
-        self.distance = -flight.first or flight.last  # an oven may stand where its beams are narrowest
-        self.radius, config = min(self.distance, flight.last or self.distance) / 4, setup.config.copy()
+        self.distance = self._distance(distance)
+        self.radius, config = min(self.distance, flight.reach, flight.last or self.distance) / 4, setup.config.copy()
         if not self.tag and not np.isfinite(flight.model.enclosure()).all():
-            config += Sphere(flight.through, 1.5 * self.distance, tag="out of reach")
+            config += Sphere(flight.through, 1.5 * max(self.distance, flight.reach), tag="out of reach")
         self.simulator = RK4(config, **{"backend": setup.backend} | options)
+
+    def _distance(self, given: Any) -> float:
+        """From the start to `through`. A beam that runs against the atoms slows them all the way from the wall."""
+        flight = self.flight
+        if flight.oven:  # it may stand where its beams are narrowest
+            return -flight.first or flight.last
+        to_the_wall = flight.room(-flight.direction, FARTHEST)
+        if given is None:
+            return to_the_wall if 0 < to_the_wall < FARTHEST else flight.reach
+        if (given := checks.number("distance", given, "m", "positive")) > 1.01 * to_the_wall < FARTHEST:
+            raise InputError(f"distance must stay within the stop zones, {to_the_wall:.3g} m; got {given:g} m")
+        return given
 
     def states(self, offsets: np.ndarray, speeds: np.ndarray) -> np.ndarray:
         flight, aside = self.flight, offsets[:, None] * self.across
@@ -134,6 +151,7 @@ def capture_map(
     *,
     across: Any = None,
     through: Any = None,
+    distance: float | None = None,
     speeds: Any = None,
     offsets: Any = None,
     tag: str | None = None,
@@ -143,11 +161,12 @@ def capture_map(
 ) -> CaptureMap:
     """Which atoms the mean force captures, for each of `speeds` (n,), in m/s, and `offsets` (m,), in m, from a line.
 
-    `setup`, `direction` and `through` are as in `plot_force`. Atoms fan out from the setup's oven, if neither of those
-    two is given. Else they fly side by side, from twice the largest waist or from the stop zones' boundary. The offsets
-    are along `across`, a vector (3,) or a name. An atom is captured if after `duration` (s) it has `tag`: by default
-    "captured" or the first `in_tag`, and the setup's duration. With no tag it must be at rest near `through`, as in
-    `capture_velocity`, after 50 ms. `progress` is as in `integrate`, and `options` go to the simulator.
+    `setup`, `direction` and `through` are as in `plot_force`. Atoms fan out from the setup's oven, unless one of those
+    two or a `distance` is given. Else they fly side by side from that `distance` (m): by default from the stop zones'
+    boundary or, without one, from twice the largest waist. The offsets are along `across`, a vector (3,) or a name. An
+    atom is captured if after `duration` (s) it has `tag`: by default "captured" or the first `in_tag`, and the setup's
+    duration. With no tag it must be at rest near `through`, as in `capture_velocity`, after 50 ms. `progress` is as in
+    `integrate`, and `options` go to the simulator.
     """
     setup = as_setup(setup)
     speeds = None if speeds is None else checks.increasing("speeds", speeds, "m/s")
@@ -156,7 +175,9 @@ def capture_map(
         raise InputError(f"speeds must not be negative; got {speeds[0]:g} m/s. Turn the direction round")
     size = (SPEEDS if speeds is None else len(speeds)) * (OFFSETS if offsets is None else len(offsets))
     memory.require(300 * size, f"a capture map of {size:,} atoms", "Use a coarser grid")
-    launch = _Launch(setup, Flight(setup, direction, through, setup.start), across, tag, duration, options)
+    if distance is not None and direction is None and isinstance(setup.source, Oven):
+        direction = setup.source.direction
+    launch = _Launch(setup, Flight(setup, direction, through, setup.start), across, distance, tag, duration, options)
     offsets = launch.usual_offsets() if offsets is None else offsets
     speeds = launch.usual_speeds(offsets) if speeds is None else speeds
     found = CaptureMap(launch, offsets, speeds, launch.fates(offsets, speeds, progress))
@@ -167,6 +188,6 @@ def capture_map(
     if faster.any():
         warn(
             f"atoms of up to {speeds[found.undecided.any(axis=0)].max():.3g} m/s are neither captured nor gone after "
-            f"{launch.duration:g} s. Give a longer duration, or a tag"
+            f"{launch.duration:g} s. Give a longer duration{'' if launch.tag else ', or a tag'}"
         )
     return found

@@ -14,8 +14,9 @@ from ..io.setups.setup import Setup
 from ..simulation.result import Estimate, Result
 from ..simulation.running.progress import reporter
 from ..simulation.sources import Survivors
-from ..utils.errors import GpucoolWarning, InputError, warn
+from ..utils.errors import GpucoolWarning, warn
 from ..utils.prefixes import with_prefix
+from .wanted import still_there
 
 _NEIGHBOUR = 8
 _FEWEST = 20  # different places
@@ -25,12 +26,15 @@ _SPANS = (1, 1, 2, 4)  # of the run's duration
 _SNAPSHOTS = 4  # in the last third of a span
 _SETTLED = 1.15  # the ratio of two spans' volumes
 _HELD = 0.9
+_SURELY_A_LOSS = 6  # atoms; a few may be just outside the tag's zone
 _WITH_NOISE = {"RK4": "RK4St", "VelocityVerlet": "RK4St", "Euler": "EulerSt"}
 
 
 class Cloud(NamedTuple):
-    volume: Estimate
-    scatters: bool
+    volume: Estimate  # NaN if it is not known
+    scatters: bool = True
+    loss_rate: float = 0.0  # 1/s, that the setup itself gives
+    unsettled: str = ""  # why the volume is in doubt
 
 
 def volume_of(positions: np.ndarray) -> Estimate:
@@ -70,13 +74,21 @@ def _last_volume(result: Result, held: np.ndarray) -> Estimate:
     return Estimate(float(volumes.mean()), float(errors.mean()))  # the snapshots may not be independent
 
 
-def _settled(setup: Setup, atoms: Survivors, tag: str, progress: Any, options: dict[str, Any]) -> Cloud | None:
-    """The run goes on, with these atoms alone, until their volume stays the same. None if they are not held."""
+def _loss_rate(result: Result, held: np.ndarray, tagged_before: int, dark_loss: float) -> float:
+    """From the atoms that left in a span. A loss to a dark state may be too slow for that, so it is bounded."""
+    duration, lost = result.t[-1] - result.t[0], tagged_before - len(held)
+    if lost >= _SURELY_A_LOSS:
+        return math.log(tagged_before / max(len(held), 1)) / duration
+    return dark_loss * float(to_host(result.photons)[held].mean()) / duration if len(held) else 0.0
+
+
+def _settled(setup: Setup, atoms: Survivors, tag: str, progress: Any, options: dict[str, Any]) -> Cloud:
+    """The run goes on, with these atoms alone, until their volume stays the same."""
     t, config = setup.t, setup.config.copy()
     config.initial_level = None
     method = _WITH_NOISE.get(setup.method, setup.method)
     going_on = dataclasses.replace(setup, config=config, method=method, keep=None, times=None, _read_from=None)
-    steps, end, volumes = max(len(t) - 1, 3 * _SNAPSHOTS), t[-1], []
+    steps, end, volumes, counts = max(len(t) - 1, 3 * _SNAPSHOTS), t[-1], [], [_FOLLOWED]
     with reporter(progress, "Settling") as report:
         for i, span in enumerate(_SPANS):
             times = end + np.linspace(0, span * (t[-1] - t[0]), span * steps + 1)
@@ -87,42 +99,33 @@ def _settled(setup: Setup, atoms: Survivors, tag: str, progress: Any, options: d
                     **options,
                 )
                 atoms, end = result.survivors(), times[-1]
-            held = to_host(result.mask(tag) & ~result.stopped)
+            counts.append(len(held := still_there(result, tag)))
             volumes.append(_last_volume(result, held))
             is_settled = i > 0 and 1 / _SETTLED < volumes[-1].value / volumes[-2].value < _SETTLED
-            if is_settled or held.sum() < _FEWEST:
+            if is_settled or len(held) < _FEWEST:
                 break
         report(1.0)
     longer = with_prefix(end - t[-1], "s")
-    if held.sum() < _HELD * _FOLLOWED:
+    if len(held) < _HELD * _FOLLOWED:
         warn(
-            f"{1 - held.sum() / _FOLLOWED:.0%} of the atoms tagged {tag!r} are gone {longer} after the run. "
+            f"{1 - len(held) / _FOLLOWED:.0%} of the atoms tagged {tag!r} are gone {longer} after the run. "
             "So their flux is too high as a loading rate, or the lifetime is that short"
         )
+    rate = _loss_rate(result, held, counts[-2], max(config._dark_loss.values(), default=0.0))
     if not math.isfinite(volumes[-1].value):
-        return None
-    if not is_settled:
-        warn(
-            f"the cloud has not settled {longer} after the run: its volume last changed by a factor of "
-            f"{volumes[-1].value / volumes[-2].value:.2g}. Lengthen the run, or give the volume"
-        )
-    return Cloud(volumes[-1], scatters=bool(np.median(to_host(result.photons)[held]) > 1))
+        return Cloud(volumes[-1], loss_rate=rate)
+    change = volumes[-1].value / volumes[-2].value
+    doubt = f"the cloud has not settled {longer} after the run: its volume last changed by a factor of {change:.2g}"
+    return Cloud(volumes[-1], bool(np.median(to_host(result.photons)[held]) > 1), rate, "" if is_settled else doubt)
 
 
 def cloud_of(result: Result, tag: str, progress: Any, options: dict[str, Any]) -> Cloud:
-    chosen = np.flatnonzero(to_host(result._flat_mask(tag) & result._flat_mask("running")))
-    if not len(chosen):
-        got = "all of them have stopped" if result._number(tag) else "no atom has it"
-        raise InputError(f"the cloud's volume needs running atoms tagged {tag!r}; {got}. Give the volume")
-    setup = setup_of(result) if len(result.t) > 1 or result._info.atom_steps else None
-    if setup is None:
-        warn("this result cannot be run on, so the cloud's volume is that of its last states, which may not be settled")
-    elif cloud := _settled(setup, _copies(result, chosen), tag, progress, options):
+    """Where running on gives no volume, it is that of the last states."""
+    chosen, unknown = still_there(result, tag), Estimate(math.nan, math.nan)
+    setup = setup_of(result) if len(chosen) and result._info.atom_steps else None
+    cloud = Cloud(unknown, unsettled="this result cannot be run on, so the cloud may not have settled")
+    if setup is not None:
+        cloud = _settled(setup, _copies(result, chosen), tag, progress, options)
+    if math.isfinite(cloud.volume.value):
         return cloud
-    volume = volume_of(to_host(result._arrays["y_last"][chosen[:_MOST], :3]))
-    if not math.isfinite(volume.value):
-        raise InputError(
-            f"the cloud's volume needs {_FEWEST} atoms tagged {tag!r} that are held, and spread in three dimensions; "
-            f"got {len(chosen):,} that are not. Give the volume"
-        )
-    return Cloud(volume, scatters=True)
+    return cloud._replace(volume=volume_of(to_host(result._arrays["y_last"][chosen[:_MOST], :3])))

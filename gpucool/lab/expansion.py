@@ -17,6 +17,7 @@ class Expansion(NamedTuple):
     """width^2 = smallest^2 + variance (t + head_start)^2"""
 
     widths: np.ndarray  # (times,), m
+    heights: np.ndarray  # (times,): of the fitted profile, over its whole area, 1/m
     variance: float  # of the velocity
     error: float
     smallest_squared: float
@@ -30,30 +31,31 @@ def centre_and_width(x: np.ndarray) -> tuple[float, float]:
     return centre, float(np.median(np.abs(x - centre))) / MEDIAN_DEVIATION
 
 
-def _gaussian_width(edges: np.ndarray, profile: np.ndarray) -> float:
-    """By least squares. The edges are in widths of the bulk."""
+def _gaussian(edges: np.ndarray, profile: np.ndarray) -> tuple[float, float]:
+    """Its width and its share of the profile's area, by least squares. The edges are in widths of the bulk."""
     from scipy import optimize, special
 
     def misfit(p: np.ndarray) -> np.ndarray:
-        height, centre, width = p
-        return height * np.diff(special.ndtr((edges - centre) / width)) - profile / profile.sum()
+        share, centre, width = p
+        return share * np.diff(special.ndtr((edges - centre) / width)) - profile / profile.sum()
 
-    (_, _, width), outcome = optimize.leastsq(misfit, np.array([1.0, 0.0, 1.0]), full_output=True)[::4]
-    return abs(width) if outcome in (1, 2, 3, 4) else math.nan
+    (share, _, width), outcome = optimize.leastsq(misfit, np.array([1.0, 0.0, 1.0]), full_output=True)[::4]
+    return (abs(width), abs(share)) if outcome in (1, 2, 3, 4) else (math.nan, math.nan)
 
 
-def _widths(x: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Of all atoms, and then without each group."""
+def _widths(x: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, float]:
+    """Of all atoms, and then without each group; and the first one's height."""
     centre, width = centre_and_width(x)
     if not width:
-        return np.zeros(_GROUPS + 1)
+        return np.zeros(_GROUPS + 1), math.inf
     bins = np.floor(((x - centre) / width / (2 * _REACH) + 0.5) * _BINS)
     seen = (bins >= 0) & (bins < _BINS)
     parts = np.bincount(groups[seen] * _BINS + bins[seen].astype(int), weights[seen], _GROUPS * _BINS).reshape(
         _GROUPS, -1
     )
     edges, whole = np.linspace(-_REACH, _REACH, _BINS + 1), parts.sum(axis=0)
-    return width * np.array([_gaussian_width(edges, profile) for profile in (whole, *(whole - parts))])
+    widths, shares = np.array([_gaussian(edges, profile) for profile in (whole, *(whole - parts))]).T
+    return width * widths, shares[0] * whole.sum() / weights.sum() / (math.sqrt(2 * math.pi) * width * widths[0])
 
 
 def _head_starts(x: np.ndarray, v: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -81,8 +83,11 @@ def expansion_of(x: np.ndarray, v: np.ndarray, weights: np.ndarray, times: np.nd
     All images are of the same atoms, so their errors are not independent, and a jackknife gives that of the fit.
     """
     groups = np.arange(len(x)) % _GROUPS
-    widths = np.array([_widths(x + t * v, weights, groups) for t in times]).T
+    by_time, heights = zip(*[_widths(x + t * v, weights, groups) for t in times], strict=True)
+    widths = np.array(by_time).T
     head_starts = _head_starts(x, v, groups)
     (variance, smallest), *others = (_line(times + ahead, w) for ahead, w in zip(head_starts, widths, strict=True))
     error = math.sqrt(_GROUPS - 1) * np.std([slope for slope, _ in others])
-    return Expansion(widths[0], variance, error, smallest, head_starts[0], _line(times, widths[0])[0])
+    return Expansion(
+        widths[0], np.array(heights), variance, error, smallest, head_starts[0], _line(times, widths[0])[0]
+    )

@@ -16,7 +16,7 @@ from ..utils import checks
 from ..utils.errors import InputError
 
 _WITHOUT_A_SIZE = 0.02  # m
-_FARTHEST = 3.0  # m
+FARTHEST = 3.0  # m
 _PLACES = 997  # a prime, so that none falls on a boundary by design
 _SPEEDS = np.geomspace(1e-3, 4e3, 100)
 _WORTH_SHOWING = 0.15  # of the largest force
@@ -99,16 +99,21 @@ class Flight:
 
     def room(self, direction: np.ndarray, farthest: float) -> float:
         """From `through` to the stop zones' boundary."""
-        distances = np.linspace(0, farthest, _PLACES)
-        inside = self.is_inside(self.through + distances[:, None] * direction)
-        return float(distances[max(int(np.append(inside, False).argmin()) - 1, 0)])
+        near = 0.0
+        for _ in range(2):  # the second time between the first's last two places
+            distances = np.linspace(near, farthest, _PLACES)
+            inside = self.is_inside(self.through + distances[:, None] * direction)
+            if inside.all():
+                return farthest
+            near, farthest = float(distances[max(int(inside.argmin()) - 1, 0)]), float(distances[inside.argmin()])
+        return near
 
     def _ends(self) -> tuple[float, float]:
         if self.oven:
             behind = float((self.through - self.oven.position) @ self.direction)
             self.through = self.through - min(behind, 0) * self.direction
-            to_the_wall = self.room(self.direction, _FARTHEST)
-            return -max(behind, 0), to_the_wall if to_the_wall < _FARTHEST else max(behind, self.reach)
+            to_the_wall = self.room(self.direction, FARTHEST)
+            return -max(behind, 0), to_the_wall if to_the_wall < FARTHEST else max(behind, self.reach)
         first, last = -self.room(-self.direction, self.reach), self.room(self.direction, self.reach)
         if first == last:
             raise InputError(f"through must be inside the stop zones; got {checks.show(self.through)} m")

@@ -18,10 +18,11 @@ from ..utils import checks, limits, memory
 from ..utils.errors import InputError, warn
 from ..utils.prefixes import with_prefix
 from .expansion import Expansion, centre_and_width, expansion_of
+from .wanted import still_there
 
 _FEWEST = 50
 _MOST = 2_000_000  # more would only take longer
-_HALF_FRAME = 4  # widths of the largest cloud
+_HALF_FRAME = 4  # widths
 _MOST_PIXELS = 2048  # along a side
 _LONGEST = 10.0  # s
 _ROUGH = 0.2  # an error, or a difference between temperatures
@@ -33,7 +34,8 @@ class TimeOfFlight:
     Attributes:
         times: (times,), s.
         optical_density: (times, up, across), with the first row lowest.
-        extent: (times, 4): the left, right, bottom and top of each frame, in m. It follows the cloud.
+        extent: (times, 4): the left, right, bottom and top of each frame, in m. It follows the cloud's place and size.
+        peak_optical_density: (times,), that of the fitted Gaussian, which is free of the pixels' noise and size.
         widths: (times, 2), the rms widths of Gaussians fitted to the images' profiles, in m.
         temperature, temperature_error: (2,), in K, from those widths; NaN with a single time.
         atoms_temperature: (2,), in K, from the variance of the atoms' velocities.
@@ -44,6 +46,7 @@ class TimeOfFlight:
     times: np.ndarray
     optical_density: np.ndarray
     extent: np.ndarray
+    peak_optical_density: np.ndarray
     atoms: int
     number: float
 
@@ -63,7 +66,7 @@ class TimeOfFlight:
             "head_start_s": plain(self.head_start),
             "times_s": plain(self.times),
             "widths_m": plain(self.widths),
-            "peak_optical_density": plain(self.optical_density.max(axis=(1, 2))),
+            "peak_optical_density": plain(self.peak_optical_density),
             "atoms": self.atoms,
             "number": self.number,
         }
@@ -119,7 +122,7 @@ def checked_times(times: Any) -> np.ndarray:
 
 def _cloud(result: Result, tag: str) -> tuple[np.ndarray, int]:
     """The states of the atoms that are still there, or of the first; and how many there are."""
-    chosen = np.flatnonzero(to_host(result._flat_mask(tag) & result._flat_mask("running")))
+    chosen = still_there(result, tag)
     if len(chosen) < _FEWEST:
         whose = "" if tag == "running" else f" tagged {tag!r}"
         raise InputError(f"an image needs {_FEWEST} atoms{whose} that were running at the end; got {len(chosen)}")
@@ -135,17 +138,20 @@ def probe_line(config: Configuration, transition: str | None) -> Any:
     return lines["D2"] if "D2" in lines else max(lines.values(), key=lambda x: x.Gamma)
 
 
-def _pixels(half_frame: float, atoms: int, pixel: float | None, images: int) -> tuple[int, float]:
-    """How many along a side, and their size."""
+def _frames(widths: np.ndarray, atoms: int, pixel: float | None) -> tuple[int, np.ndarray]:
+    """How many pixels lie along a side, and their size (times, 2). A camera's are the same in every image."""
+    sides = 2 * _HALF_FRAME * np.where(widths > 0, widths, widths.max() or 1e-5)
     if pixel is None:
-        count = int(np.clip(3 * atoms ** (1 / 3), 24, 256))
-        return count, 2 * half_frame / count
-    count = math.ceil(2 * half_frame / checks.number("pixel", pixel, "m", "positive"))
+        count = int(np.clip(2 * atoms ** (1 / 3), 24, 256))
+        return count, sides / count
+    count = math.ceil(sides.max() / checks.number("pixel", pixel, "m", "positive"))
     if not 4 <= count <= _MOST_PIXELS:
-        frame = with_prefix(2 * half_frame, "m")
+        frame = with_prefix(sides.max(), "m")
         raise InputError(f"pixel must divide the frame of {frame} into 4 to {_MOST_PIXELS:,} parts; got {pixel:g} m")
-    memory.require(16 * images * count**2, f"{images} images of {count} x {count} pixels", "Use larger pixels")
-    return count, pixel
+    memory.require(
+        16 * len(widths) * count**2, f"{len(widths)} images of {count} x {count} pixels", "Use larger pixels"
+    )
+    return count, np.full(widths.shape, pixel)
 
 
 def time_of_flight(
@@ -165,7 +171,7 @@ def time_of_flight(
     The atoms are those with `tag` that were still running. They fly freely, under the setup's gravity if it has one,
     and stand for `number` real ones, by default their own. A weak probe runs along the axis `view`, on `transition` (by
     default D2, or the broadest) at `detuning` (rad/s). It has the full cross-section, 3 λ² / 2π, but for each atom's
-    Doppler shift. `pixel` (m) is chosen if None; the fit does not depend on it.
+    Doppler shift. `pixel` (m) is chosen for each image if None; the fit does not depend on it.
     """
     checks.instance("result", result, Result)
     times, along = checked_times(times), "xyz".index(checks.choice("view", view, ("x", "y", "z")))
@@ -182,19 +188,20 @@ def time_of_flight(
 
     bulks = np.array([list(map(centre_and_width, at(t))) for t in times])
     centres, widths = bulks[..., 0], bulks[..., 1]
-    count, pixel = _pixels(_HALF_FRAME * widths.max() or 1e-4, len(states), pixel, len(times))
-    frames = centres[..., None] + count * pixel / 2 * np.array([-1, 1])
+    count, pixels = _frames(widths, len(states), pixel)
+    frames = centres[..., None] + count * pixels[..., None] / 2 * np.array([-1, 1])
     images, fits = [], []
     with reporter(progress, "Imaging") as report:
-        for t, frame in zip(times, frames, strict=True):
+        for t, frame, area in zip(times, frames, pixels.prod(axis=1), strict=True):
             across, up = at(t)
-            images.append(np.histogram2d(across, up, count, frame, weights=shadows)[0].T / pixel**2)
+            images.append(np.histogram2d(across, up, count, frame, weights=shadows)[0].T / area)
             report(len(images) / len(times) / 2)
         for axis in plane:
             fits.append(expansion_of(positions[:, axis], velocities[:, axis], shadows, times))
             report(0.5 + len(fits) / 4)
     found = TimeOfFlight(("xyz"[plane[0]], "xyz"[plane[1]]), fits, velocities[:, plane], result._info.mass)
     found.times, found.optical_density, found.extent = times, np.array(images), frames.reshape(-1, 4)
+    found.peak_optical_density = shadows.sum() * fits[0].heights * fits[1].heights
     found.atoms, found.number = atoms, number
     _judge(found)
     return found

@@ -12,14 +12,16 @@ from ..simulation.result import Estimate, Result
 from ..simulation.summary import plain
 from ..utils import checks
 from ..utils.errors import InputError, warn
+from ..utils.prefixes import with_prefix
 from .cloud_volume import Cloud, cloud_of
-from .wanted import wanted_of
+from .wanted import still_there, wanted_of
 
 _THICK = 0.5  # an optical density on resonance, from which reabsorbed light swells a MOT
 _DENSE = 1e17  # atoms/m^3, about the most that a MOT reaches
 _PEAK_OVER_MEAN = 2**1.5  # the density, in a Gaussian
 _LARGEST_TWO_BODY = 1e-14  # m^3/s; known ones are below 1e-15
 _LARGEST_VOLUME = 1e-3  # m^3
+_SHORTER = 1.5  # a lifetime, over that which the setup gives
 _POINTS = 201
 
 
@@ -56,6 +58,8 @@ class LoadingCurve:
         density: the steady one at the centre of a Gaussian of that volume, in atoms/m^3.
         optical_density: on resonance, through the centre of a round one; NaN unless it came from a result.
     """
+
+    _flux_is_low = False
 
     def __init__(self, flux: Any, lifetime: float, two_body: float = 0.0, volume: Any = None) -> None:
         self.flux = _estimate("flux", flux, "atoms/s", "nonnegative")
@@ -101,7 +105,8 @@ class LoadingCurve:
             "optical_density": self.optical_density,
             "atoms_without_two_body_loss": self.flux.value * self.lifetime,
         }
-        return {name: plain(x) for name, x in figures.items()} | {"atoms_are_independent": not self._is_crowded()}
+        doubts = {"flux_is_lower_bound": self._flux_is_low, "atoms_are_independent": not self._is_crowded()}
+        return {name: plain(x) for name, x in figures.items()} | doubts
 
     def to_csv(self, path: Any, *, force: bool = False) -> None:
         """Write the curve, for five loading times. A file that exists is replaced only with `force`."""
@@ -129,6 +134,19 @@ def _cross_section(result: Result) -> float:
         else atom_and_gravity(result).atom.trans.values()
     )
     return max((3 * line.wavelength**2 / (2 * math.pi) for line in lines), default=0.0)
+
+
+def _own_volume(cloud: Cloud, result: Result, tag: str) -> Estimate:
+    if not math.isfinite(cloud.volume.value):
+        there = len(still_there(result, tag))
+        got = f"{there:,} that are not" if there else "none, as all of them have stopped"
+        raise InputError(
+            f"the cloud's volume needs atoms tagged {tag!r} that are held, and spread in three dimensions; got {got}. "
+            "Give the volume"
+        )
+    if cloud.unsettled:
+        warn(f"{cloud.unsettled}. Lengthen the run, or give the volume")
+    return cloud.volume
 
 
 def _warn_if_crowded(curve: LoadingCurve) -> None:
@@ -159,9 +177,9 @@ def loading_curve(
 ) -> LoadingCurve:
     """How a trap fills, from the flux of a result's atoms with `tag`: by default "captured", or the first `in_tag`.
 
-    `lifetime` (s) and `two_body` (m^3/s) are as in LoadingCurve. Without a `volume` (m^3), 600 copies of the tagged
-    atoms run on, with noise, until theirs has settled; `progress` and `options` are as in `Setup.run`. It warns if they
-    are not held, and if the atoms would be too dense to be independent.
+    `lifetime` (s) and `two_body` (m^3/s) are as in LoadingCurve. 600 copies of the tagged atoms run on, with noise,
+    until their volume has settled, which `volume` (m^3) replaces; `progress` and `options` are as in `Setup.run`. It
+    warns if they are not held for the lifetime, and if the atoms would be too dense to be independent.
     """
     checks.instance("result", result, Result)
     check_losses(lifetime, two_body)
@@ -173,12 +191,17 @@ def loading_curve(
         raise InputError(
             f"a loading curve needs some atoms tagged {tag!r}; got none of {result.atoms:,}. Use more atoms"
         )
-    cloud = (
-        cloud_of(result, tag, progress, options)
-        if volume is None
-        else Cloud(_estimate("volume", volume, "m^3", "positive"), True)
-    )
-    curve = LoadingCurve(flux, lifetime, two_body, cloud.volume)
+    size = None if volume is None else _estimate("volume", volume, "m^3", "positive")
+    cloud = cloud_of(result, tag, progress, options)
+    curve = LoadingCurve(flux, lifetime, two_body, size or _own_volume(cloud, result, tag))
+    curve._flux_is_low = bool(result._flux_biases(tag))
+    if cloud.loss_rate * lifetime > _SHORTER:
+        own = LoadingCurve(flux, 1 / cloud.loss_rate, two_body, curve.volume)
+        warn(
+            f"the setup itself loses these atoms in about {with_prefix(own.lifetime, 's')}, which is less than the "
+            f"lifetime of {with_prefix(lifetime, 's')}. That alone would leave {own.steady.value:.2g} atoms; give a "
+            "lifetime that includes it"
+        )
     # A round Gaussian has the column density N / (2 pi size^2), and the volume (4 pi)^(3/2) size^3.
     column = 2 * curve.steady.value / curve.volume.value ** (2 / 3)
     curve.optical_density = _cross_section(result) * column if cloud.scatters else math.nan

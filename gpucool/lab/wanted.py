@@ -3,6 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from gpucool_backends.base import to_host
+
+from ..environment.zones.base import DARK
 from ..simulation.collection import ZONE
 from ..simulation.configurator import Configuration
 from ..simulation.result import Result
@@ -27,3 +32,9 @@ def wanted_of(result: Result) -> str | None:
         return wanted_in(origin.config)
     tables = origin.document.data.get("zone", ()) if origin else ()
     return _chosen((x.get("in_tag"), x.get("out_tag")) for x in tables)
+
+
+def still_there(result: Result, tag: str) -> np.ndarray:
+    """The numbers of a tag's atoms that have neither stopped nor, unless that is the tag, turned dark."""
+    mask = result._flat_mask(tag) & result._flat_mask("running")
+    return np.flatnonzero(to_host(mask if tag == DARK else mask & ~result._flat_mask(DARK)))

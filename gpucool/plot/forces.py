@@ -49,9 +49,9 @@ def plot_forces(grid: Any) -> Any:
 def plot_capture(found: Any, ax: Any) -> Any:
     ax, (per_speed, speed), (per_metre, length) = axes(ax), scaled(found.speeds, "m/s"), scaled(found.offsets, "m")
     up, label = found.offsets * per_metre, f"offset along {name_of(found.across)} ({length})"
-    if found._oven_distance:
+    if found._fans_out:
         up, label = (
-            1e3 * np.arctan2(found.offsets, found._oven_distance),
+            1e3 * np.arctan2(found.offsets, found.distance),
             f"angle towards {name_of(found.across)} (mrad)",
         )
     fates, colours = 2 * found.captured + found.undecided, ListedColormap(list(_FATES.values()))

@@ -34,9 +34,14 @@ def plot_images(flight: Any) -> Any:
     rows = math.ceil(panels / columns)
     figure = plt.figure(figsize=(4.3 * columns, 3.5 * rows + 0.3), layout="constrained")
     (per_second, time), (per_metre, length) = scaled(flight.times, "s"), scaled(flight.extent, "m")
+    half_view = np.diff(flight.extent.reshape(-1, 2)).max() / 2  # the same for all, so that the growth shows
     for i, (t, image, extent) in enumerate(zip(flight.times, flight.optical_density, flight.extent, strict=True)):
         ax = figure.add_subplot(rows, columns, i + 1)
         drawn = ax.imshow(image, origin="lower", extent=extent * per_metre, cmap="magma", vmin=0)
+        (left, right), (bottom, top) = per_metre * (
+            extent.reshape(2, 2).mean(axis=1)[:, None] + [-half_view, half_view]
+        )
+        ax.set(xlim=(left, right), ylim=(bottom, top), facecolor=drawn.cmap(0.0))
         figure.colorbar(drawn, ax=ax, label="optical density")
         across, up = (f"{axis} ({length})" for axis in flight.axes)
         ax.set(xlabel=across, ylabel=up, title=f"{t * per_second:.4g} {time}")

@@ -103,7 +103,7 @@ class Sheet:
         elif fates.any():
             ax.legend(fontsize=8, loc="upper right")
         x_label, y_label = (f"{name} ({unit})" for (name, _), (_, unit) in zip(labels, scales, strict=True))
-        again = f", and {len(fates) - len(self.tracks.fates)} run again" * (len(self.all_tracks) > 1)
+        again = f", and {len(fates) - len(self.tracks.fates)} rare ones" * (len(self.all_tracks) > 1)
         ax.set(xlabel=x_label, ylabel=y_label)
         ax.set_title(f"{title}: {len(self.tracks.fates)} of {self.result.atoms:,}{again or ' atoms'}")
 

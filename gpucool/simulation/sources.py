@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucool_backends.base import Array, Namespace, is_device_array, to_host
+from gpucool_backends.base import Array, Namespace
 from gpucool_backends.primitives import cospi, number, sinpi
 
 from ..atoms.generic import Atom
@@ -22,7 +22,7 @@ from ..physics.philox import Purpose, seed_key, split_id, uniforms
 from ..physics.vectors import Vector, add, combine, scale, times
 from ..utils import checks, limits, memory
 from ..utils.errors import InputError
-from .inner_states import InnerStates
+from .survivors import Survivors as Survivors
 
 Draw = Callable[[int], list[Array]]  # the n-th four uniform numbers of each atom
 _FOR_THE_VELOCITY = 1  # the n of an oven's or a vapour's
@@ -358,46 +358,3 @@ class Vapour(Effusive):
 
         r = map(times, scale(within, p.half_size), by_face(side, 2 * u[2] - 1, 2 * u[3] - 1))
         return list(r), by_face(-side * inward, a, b)
-
-
-class Survivors:
-    """Atoms of one run, as `u0` for the next or as a Setup's source. `Result.survivors` makes them.
-
-    They know which noise they have had, so the next run gives them other kicks, even with the same seed.
-    Atoms with sublevels stay in theirs. All start at the next run's first time.
-
-    Attributes:
-        states: (atoms, 6), in m and m/s. Change them in place to move the atoms: `atoms.states[:, 2] -= 0.2`.
-        launched: from how many atoms of the first stage they were picked.
-        flux: what those stand for, in atoms/s, or None. The survivors' own is `flux * len(self) / launched`.
-    """
-
-    _history: Sequence[tuple[int, int]] = ()  # the seed and call of each stage whose noise they have had
-    _is_low = False  # whether one of those may have left some of the flux out
-    _inner: InnerStates | None = None
-
-    def __init__(
-        self,
-        states: Any,
-        launched: int,
-        flux: float | None,
-        *,
-        _history: Sequence[Any] = (),
-        _is_low: bool = False,
-        _inner: InnerStates | None = None,
-    ) -> None:
-        self.states, self.launched, self.flux = states, launched, flux
-        self._history, self._is_low, self._inner = _history, _is_low, _inner
-
-    def __len__(self) -> int:
-        return self.states.shape[0]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        if not is_device_array(self.states):
-            return np.asarray(self.states, dtype=dtype, copy=copy)
-        if copy is False:
-            raise ValueError("the survivors are on a GPU, so a NumPy array of them is a copy")
-        return np.asarray(to_host(self.states), dtype=dtype)
-
-    def __repr__(self) -> str:
-        return f"<Survivors: {len(self):,} of {self.launched:,} atoms>"

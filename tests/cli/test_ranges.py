@@ -25,6 +25,7 @@ from support.setups import empty
         ('a=[0,0,1],[1,"2 mm",0]', {"a": [[0, 0, 1], [1, "2 mm", 0]]}),
         ('a={angle="3 deg"},"x:y,z"', {"a": [{"angle": "3 deg"}, "x:y,z"]}),
         ("a=1:2:2; b.c=R,L", {("a", "b.c"): [(1, "R"), (2, "L")]}),
+        ("source.atoms=10:1000:4:log", {"source.atoms": [10, 46, 215, 1000]}),
         ("a;b.c=1,2", {"a;b.c": [1, 2]}),
     ],
 )
@@ -37,6 +38,7 @@ def test_what_is_typed(text, wanted):
     [
         (["a=5 mW"], "or a list"),
         (["a=1,,2"], "between its commas"),
+        (["a=0,5:1,5 mW:3"], "must have a decimal point"),
         (["a=0:1:3:log"], "one sign"),
         (["a=1:2:3:lin"], "expected START:STOP:N"),
         (["a=1:2:log"], "expected START:STOP:N"),

@@ -33,7 +33,8 @@ def test_the_flux_carries_over(more, first, cli):
     right = found["tags"]["right"]
     assert right["flux_per_s"] == pytest.approx(first.flux("up").value * right["fraction"], rel=1e-12)
     assert abs(right["flux_per_s"] - FLUX / 4) < 4 * right["flux_error_per_s"]
-    assert right["flux_error_per_s"] == pytest.approx(FLUX * np.sqrt(3 / 16 / (2 * found["atoms"])), rel=0.1)
+    first_stage, second = 1 / 4000, 1 / found["atoms"]  # each keeps a half: the squares of their relative errors
+    assert right["flux_error_per_s"] == pytest.approx(FLUX / 4 * np.sqrt(first_stage + second), rel=0.05)
     Path("first.h5").unlink()  # the second file holds its own atoms
     assert json.loads(cli("run", "next.h5", "--json", "--backend", "numpy")[1])["tags"] == found["tags"]
 
@@ -87,3 +88,12 @@ def test_it_is_the_run_of_the_survivors_with_their_levels_and_fresh_noise(backen
 def test_bad_input(values, message, first):
     with pytest.raises(gc.InputError, match=message):
         gc.load_setup("next.toml", values)
+
+
+def test_a_mask_keeps_some_survivors_and_their_share_of_the_flux(first):
+    atoms = first.survivors("up")
+    right = atoms[atoms.states[:, 0] > 0]
+    result = gc.Euler(empty(), backend="numpy").integrate(right, [0])
+    assert result.flux("running").value == pytest.approx(FLUX * (first.y_last[:, [0, 2]] > 0).all(axis=1).mean())
+    with pytest.raises(gc.InputError, match="take a mask or a slice"):
+        atoms[0]

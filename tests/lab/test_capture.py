@@ -99,3 +99,20 @@ def test_the_commands(cli, tmp_path):
     ):
         code, _, said = cli(words[0], "tube.toml", "--force", *words[1:])
         assert code == 2 and message in said, said
+
+
+def test_atoms_come_from_the_wall_however_far_it_is():
+    far, near = (
+        gc.capture_map(tube(0.1), "y", offsets=[0.0], speeds=np.arange(40.0, 90), duration=5e-3, distance=x)
+        for x in (None, 0.01)
+    )
+    assert far.distance == pytest.approx(0.05, rel=1e-3)
+    assert np.allclose([far.highest[0], near.highest[0]], [stopping_speed(0.1), stopping_speed(0.06)], atol=1.2)
+    with pytest.raises(gc.InputError, match="distance must stay within the stop zones"):
+        gc.capture_map(tube(), distance=0.01)
+
+
+def test_the_slower_example_delivers_what_it_says():
+    slower = gc.load_setup("yb-slower")
+    last = gc.RK4(slower.config).integrate([[0, 0, -0.049, 0, 0, v] for v in (100, 300)], slower.t, save="last")
+    assert last.mask("slowed").all() and np.allclose(last.y_last[:, 5], 20, atol=3)

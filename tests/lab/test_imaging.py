@@ -101,3 +101,13 @@ def test_a_file_whose_setup_has_code_can_be_imaged(tmp_path):
         released(500, config=config).save(tmp_path / "a.h5")
     found = gc.time_of_flight(gc.load_result(tmp_path / "a.h5"), 0.1)
     assert found.extent[0, 2:].mean() == pytest.approx(-0.025, abs=1e-3)
+
+
+def test_each_image_resolves_its_own_cloud():
+    """A hundredfold growth, whose pixels cannot all be alike."""
+    times, wavelength = np.array([0, 1e-3, 0.1]), gc.Ytterbium().trans["main"].wavelength
+    found = gc.time_of_flight(released(), times, number=1e6)
+    peaks = 1e6 * 3 * wavelength**2 / (2 * math.pi) ** 2 / np.hypot(SIZE, times[:, None] * SPREAD[[0, 2]]).prod(axis=1)
+    assert np.allclose(found.peak_optical_density, peaks, rtol=0.04, atol=0)
+    images = found.optical_density
+    assert np.allclose((images**2).sum(axis=(1, 2)) / images.sum(axis=(1, 2)), peaks / 2, rtol=0.08, atol=0)

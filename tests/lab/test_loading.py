@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -143,3 +144,16 @@ def test_bad_input():
             mistake()
     with pytest.warns(gc.GpucoolWarning, match="two_body is in m\\^3/s"):
         gc.LoadingCurve(1, 1, 1e-11, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*(are gone|turn dark)")
+@pytest.mark.parametrize("chance", [2e-5, 1e-8])
+def test_it_warns_if_the_setup_loses_atoms_faster_than_the_lifetime_says(chance):
+    """Also with a given volume, and if the loss is too slow to be seen."""
+    config = trap()
+    config.add_dark_loss("main", chance)
+    rate = chance * 6 * config.atom.trans["main"].Gamma / 2 * S0 / (2 + S0)
+    with pytest.warns(gc.GpucoolWarning, match="itself loses these atoms") as said:
+        gc.loading_curve(captured(config, atoms=50), lifetime=100.0, volume=1e-6)
+    number, unit = re.search(r"in about (\S+) (m?s)", str(said[-1].message)).groups()
+    assert float(number) * {"s": 1, "ms": 1e-3}[unit] == pytest.approx(1 / rate, rel=0.2)

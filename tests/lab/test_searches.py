@@ -223,3 +223,26 @@ def test_the_command(throw, cli, tmp_path):
 def test_bad_input_is_refused_before_any_trial(words, message, throw, cli):
     code, _, said = cli(*words)
     assert code == 2 and message in said and "trial 0" not in said, said
+
+
+@pytest.mark.filterwarnings("ignore:the best point is at an end")
+def test_atoms_that_every_run_shares_keep_their_error(throw):
+    setup = gc.load_setup(throw)
+    setup.source = setup.source.sample(gc.Ytterbium(), 1)
+
+    def measure(result):
+        return {"share": result._share("hit", result.atoms)}
+
+    found = gc.optimize(setup, {"zone.0.radius": ("1 mm", "2 mm")}, maximize="share", measure=measure, trials=6, seed=1)
+    share = found.setup.run().fraction("hit")
+    assert found.value == pytest.approx((share, np.sqrt(share * (1 - share) / 400)))
+    with pytest.raises(gc.InputError, match="must be one number"):
+        gc.optimize(throw, RANGES, maximize="x", measure=lambda result: {"x": result.y_last[0]})
+
+
+def test_a_key_that_a_later_one_replaces_is_refused(throw):
+    overlapping = {"zone.0.radius": ["1 mm", "2 mm"], "zone.*.radius": ["1 mm", "3 mm"]}
+    for vary in (lambda: gc.scan(throw, overlapping), lambda: gc.optimize(throw, overlapping, maximize="atoms")):
+        with pytest.raises(gc.InputError, match="got 'zone.0.radius', which a later key replaces"):
+            vary()
+    assert gc.scan(throw, {"source.velocity.*": ["1 m/s"], "source.velocity.2": [0]})["velocity_y_m_per_s"] == 1

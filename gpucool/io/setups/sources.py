@@ -1,5 +1,6 @@
 """A setup's [source]: one that draws atoms, stored states, or the atoms of a results file."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -88,10 +89,13 @@ def _first(atoms: Any, count: int) -> Any:
         return atoms.reshape(-1, 6)[:count]
     if count == len(atoms):
         return atoms
-    launched = max(round(atoms.launched * count / len(atoms)), 1)
-    flux = atoms.flux and atoms.flux * (len(atoms) / atoms.launched) * (launched / max(count, 1))
-    inner = atoms._inner and atoms._inner._replace(values=atoms._inner.values[:count])
-    return Survivors(atoms.states[:count], launched, flux, _history=atoms._history, _is_low=atoms._is_low, _inner=inner)
+    # The binomial error of so many is that of the earlier stage's share, and of this stage's own fewer atoms.
+    share = len(atoms) / atoms.launched
+    launched = max(math.ceil(count / (1 - (1 - share) * count / len(atoms))), 1)
+    flux = atoms.flux and atoms.flux * share * launched / max(count, 1)
+    atoms = atoms[:count]
+    atoms.launched, atoms.flux = launched, flux
+    return atoms
 
 
 def _changed(table: Section, atoms: Any) -> Any:

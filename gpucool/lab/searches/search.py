@@ -16,6 +16,7 @@ from ...io.scan_file import Row
 from ...io.setups.setup import Setup
 from ...io.varied import Builder, identity
 from ...simulation.running.progress import reporter
+from ...simulation.sources import Source
 from ...utils import checks, limits
 from ...utils.errors import GpucoolWarning, InputError, warn
 from .goal import FEWEST_ATOMS, Goal
@@ -36,9 +37,11 @@ class Search:
         self.measure, self.options = measure, ({} if measure else {"save": "last"}) | options
         if "run.seed" in (x.key for x in self.space.ranges):
             raise InputError("a search gives each trial its own seed, so it cannot vary one; got 'run.seed'")
+        self.build.check_overlap([x.key for x in self.space.ranges])
         self.space.check(self.build)
         self.start = self.space.values(self.space.start(self.build.document))
         self.first = self.build(self.space.written(self.start))
+        self.goal = goal._replace(atoms_repeat=not isinstance(self.first.source, Source))
         if measure is None:
             check_column(goal.column, self.first)
         self.on_trial: Callable[[Trial], None] = lambda _: None
@@ -52,7 +55,7 @@ class Search:
         settings = [self.options.get(name) for name in ("backend", "dtype", "save", "keep")]
         ranges = [[dataclasses.astuple(x) for x in group] for group in self.space.groups]
         code = self.measure and bytecode_of([self.measure])
-        return identity(setup) + repr([is_automatic, ranges, *self.goal, *settings, code])
+        return identity(setup) + repr([is_automatic, ranges, self.goal.column, self.goal.sign, *settings, code])
 
     def _generator(self, number: int, purpose: int) -> np.random.Generator:
         """From the trial's number alone, so that a resumed search goes on as it would have."""
@@ -87,7 +90,7 @@ class Search:
     def _surrogate(self, trials: list[Trial]) -> Any:
         from . import surrogate
 
-        values, errors = np.array([self.goal.of_run(x.row) for x in trials]).T
+        values, errors = self.goal.noise([x.row for x in trials])
         places = np.array([self.space.place(x.values) for x in trials])
         return surrogate.Surrogate(places, *surrogate.scores(values, errors, self.goal.sign))
 
@@ -139,7 +142,7 @@ class Search:
                 "ranges"
             )
             return
-        values, errors = np.array([self.goal.of_run(x.row) for x in searched]).T
+        values, errors = self.goal.noise([x.row for x in searched])
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # for a column without errors
             is_noise = np.nanvar(values) < 2 * np.nanmean(errors**2)
         if is_noise:
