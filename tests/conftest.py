@@ -37,20 +37,31 @@ _ATTEMPT = select._attempt
 ALL_KERNELS = bool(os.environ.get("GPUCOOL_ALL_KERNELS"))  # every combination, where the tests would take turns
 
 
+def _spare_cases(cases):
+    """Those of one test that the thorough run alone takes. `numpy` takes every case, and the others some in turn."""
+    if chosen := cases[0].get_closest_marker("quick"):
+        spare = [x for x in cases if not any(word in x.callspec.id for word in chosen.args)]
+        cases = [x for x in cases if x not in spare]
+        yield from spare
+    by_backend = collections.defaultdict(list)
+    for case in cases:
+        given = case.callspec.params if hasattr(case, "callspec") else {}
+        by_backend[given.get("backend") or given.get("fused")].append(case)
+    turns = {} if REAL_GPU else {"cuda": 1, "cupy": 1}  # each new kernel takes the mock about a second
+    for backend, count in (turns | ({"cpu": 2} if "numpy" in by_backend else {})).items():
+        own = by_backend[backend]
+        first = zlib.crc32(f"{cases[0].originalname}{backend}".encode()) if own else 0
+        yield from (x for i, x in enumerate(own) if (i - first) % len(own) >= count)
+
+
 @pytest.hookimpl(tryfirst=True)  # before tests are selected by their marks
 def pytest_collection_modifyitems(items):
-    """On the mock, `cupy` takes one case of each test, and leaves the others to the thorough run.
-
-    It is the slowest backend there by far, and runs the same array code as `numpy`, which takes every case.
-    """
-    cases = collections.defaultdict(list)
+    tests = collections.defaultdict(list)
     for item in items:
-        given = item.callspec.params if hasattr(item, "callspec") else {}
-        if slow(given.get("backend")) and not item.get_closest_marker("thorough"):
-            cases[item.parent, item.originalname].append(item)
-    for (_, name), own in cases.items():
-        del own[zlib.crc32(name.encode()) % len(own)]
-        for item in own:
+        if not item.get_closest_marker("thorough"):
+            tests[item.parent, item.originalname].append(item)
+    for cases in tests.values():
+        for item in list(_spare_cases(cases)):
             item.add_marker(pytest.mark.thorough)
 
 

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from ..utils.prefixes import prefix_for
-
 
 def _visible(text: str) -> str:
     return "".join(x if x.isprintable() else repr(x)[1:-1] for x in text)
@@ -30,6 +28,8 @@ def table(rows: Iterable[Sequence[str]], narrowest: int = 0) -> int:
 
 def amounts(values: Iterable[float | None], unit: str, errors: Sequence[float | None] = ()) -> str:
     """Numbers, with their errors if all have one, and the prefix that suits the largest."""
+    from ..utils.prefixes import prefix_for  # that package loads NumPy, which --help must not wait for
+
     numbers = list(values)
     if any(x is None for x in numbers):
         return "none"

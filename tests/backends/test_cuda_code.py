@@ -24,6 +24,7 @@ def nvrtc():
 
 
 @pytest.mark.parametrize(("name", "method"), [example(*x) for x in KERNELS])
+@pytest.mark.quick("float32-yb-mot", "float32-sr-oven", "float64-yb-slower", "float32-rb87-mot", "float64-rb-dipole")
 def test_every_kernel_compiles(nvrtc, name, method, dtype):
     source = gc.load_setup(name, {"run.method": method} if method else {}).simulator(dtype=dtype).kernel_source()
     # The text is the same for every device, so one kernel meets them all, and the others take them in turn.

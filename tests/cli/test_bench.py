@@ -1,5 +1,7 @@
 """`gpucool bench`."""
 
+import pytest
+
 from conftest import make_backend
 
 
@@ -7,6 +9,7 @@ def rows(text):
     return [[cell.strip() for cell in line.strip("|").split("|")] for line in text.splitlines() if line[:1] == "|"][2:]
 
 
+@pytest.mark.thorough
 def test_every_backend_gets_its_rows(cli, monkeypatch):
     make_backend("cuda")
     monkeypatch.setattr("gpucool.cli.bench._ENOUGH", 0)

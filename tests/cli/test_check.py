@@ -44,6 +44,7 @@ def test_a_mot_far_from_the_origin_is_judged_where_it_is(cli):
     assert "against half the step" in row(far, "its error")
 
 
+@pytest.mark.thorough
 def test_the_centre_is_where_atoms_come_to_rest_at_the_time_given(cli):
     setup = gc.load_setup("sr-red-mot", {"source.atoms": 20, "run.duration": "1 ms"})
     gc.save_setup(setup, "red.toml")
@@ -53,6 +54,7 @@ def test_the_centre_is_where_atoms_come_to_rest_at_the_time_given(cli):
     assert "mm" not in blue
 
 
+@pytest.mark.filterwarnings("ignore:this is a grey molasses")
 def test_quantum_jumps_have_their_own_steps_and_no_pilot(cli, monkeypatch):
     monkeypatch.delattr("gpucool.simulation.simulator.step_check.Pilot")
     code, out, _ = cli("check", "k39-grey-molasses", "--atoms", 16, "--set", "run.duration=1 us")

@@ -16,7 +16,7 @@ from support.setups import assert_same_run
 pytestmark = posix_only
 SETUP = ["yb-slower", "--backend", "cpu", "--threads", "1"]
 RUN = ["run", *SETUP, "--atoms", "3000", "--seed", "3"]
-SCAN = ["scan", *SETUP, "--atoms", "300", "--vary", "source.max_speed=340:400 m/s:6"]
+SCAN = ["scan", *SETUP, "--atoms", "300", "--vary", "source.max_speed=400:450 m/s:6"]
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +66,7 @@ def once_it_writes(path, process):
     return process
 
 
+@pytest.mark.thorough
 def test_killed_at_random_moments_and_resumed(tmp_path, rng, start, unbroken):
     path = tmp_path / "run.h5"
     checkpoint = Path(f"{path}.checkpoint")
@@ -88,6 +89,7 @@ def test_killed_at_random_moments_and_resumed(tmp_path, rng, start, unbroken):
     assert_same_run(gc.load_result(path), unbroken)
 
 
+@pytest.mark.thorough
 def test_of_runs_started_together_one_wins(tmp_path, start, unbroken):
     path = tmp_path / "run.h5"
     endings = sorted(map(ending, [start(*RUN, "--out", path) for _ in range(3)]))
@@ -135,7 +137,7 @@ def test_an_interrupted_scan_without_a_file_prints_its_rows(cli, monkeypatch):
 
     monkeypatch.setattr(gc.Setup, "run", interrupted_at_the_third)
     code, out, _ = cli(*SCAN)
-    assert code == 130 and [line.split(",")[0] for line in out.splitlines()[1:]] == ["340.0", "352.0"]
+    assert code == 130 and [line.split(",")[0] for line in out.splitlines()[1:]] == ["400.0", "410.0"]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import gpucool as gc
 from conftest import REAL_GPU, make_backend
@@ -30,6 +31,7 @@ def test_the_mot(cli):
         assert_close(got[name], wanted[name], 1e-9)
 
 
+@pytest.mark.thorough
 def test_the_oven_to_a_file(cli, tmp_path):
     arguments = "sr-oven", "--atoms", 600, "--seed", 1
     summary = on_cuda(*arguments, "--out", tmp_path / "cuda.h5")

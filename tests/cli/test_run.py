@@ -24,12 +24,19 @@ def test_run(cli):
     assert json.loads(cli("run", "yb-mot", "--atoms", 0, "--json")[1])["temperature_K"] == [None] * 3
 
 
-@pytest.mark.parametrize("name", [example(x, always=True) for x in (*example_names(), "feng2024")])
+@pytest.mark.parametrize("name", [example(x) for x in (*example_names(), "feng2024")])
 def test_every_example_runs_with_no_warning(cli, name):
     assert name in cli("examples")[1] or name == "feng2024"
     short = [f"--set={key}={value}" for key, value in shortened(name).items()]
     code, out, _ = cli("run", name, "--atoms", 16, "--seed", 1, "--json", *short)
     assert code == 0 and "non-finite" not in json.loads(out)["tags"]
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_every_example_takes_a_step(cli, name):
+    one_step = "--set", "run.duration=1 ns", "--set", "run.step=1 ns", "--backend", "numpy"
+    code, out, _ = cli("run", name, "--atoms", 4, "--seed", 1, "--json", *one_step)
+    assert code == 0 and json.loads(out)["stopped"] == 0
 
 
 def test_from_a_new_file_to_a_picture(cli):

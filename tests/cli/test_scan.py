@@ -2,7 +2,10 @@
 
 import csv
 
+import pytest
 
+
+@pytest.mark.thorough
 def test_the_slowers_detuning_has_a_best_value(cli, tmp_path):
     code, _, _ = cli(
         *(

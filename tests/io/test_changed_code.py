@@ -82,6 +82,7 @@ def stepper(size):
 @pytest.mark.parametrize(
     "make", [late_and_narrow, other_formula, late_in_numpy, table_beside_code, tagging_zone, source, stepper]
 )
+@pytest.mark.quick("other_formula", "late_in_numpy", "stepper")
 def test_a_change_is_refused_and_the_same_code_is_not(make, tmp_path):
     def run(size, **options):
         simulator, u0 = make(size)

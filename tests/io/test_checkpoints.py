@@ -21,6 +21,7 @@ from support.setups import DATA, assert_close, assert_same_run, cloud, steps
 pytestmark = some_start_outside
 
 
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_an_interrupted_run_resumes_bit_for_bit(backend, tmp_path, short_spells):
     def run(name, seed, **options):
         source = gc.ThermalCloud(250, size=1e-3, temperature=0.1)
@@ -103,6 +104,7 @@ def test_a_partial_file_older_than_its_checkpoint_is_refused(tmp_path, short_spe
         resume(path)
 
 
+@pytest.mark.thorough
 def test_no_zeroed_page_gives_other_numbers(tmp_path, short_spells, rng):
     path = tmp_path / "run.h5"
     files = {x: x.read_bytes() for x in interrupted(path)}

@@ -35,6 +35,7 @@ pytestmark = some_start_outside
     ],
 )
 @pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.quick("False-u00", "True-u01", "True-u02", "False-u03")
 def test_the_file_alone_gives_the_result_and_repeats_the_run(u0, t, options, streamed, tmp_path):
     path, runs = tmp_path / "run.h5", [simulator(dtype="float32") for _ in range(2)]
     for each in runs:

@@ -57,6 +57,7 @@ def test_the_highest_speed_is_the_one_that_stops_within_the_tube(fast):
     assert np.array_equal(found.plot().axes[0].collections[0].get_array(), 2 * found.captured)
 
 
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_on_every_backend(backend):
     speeds = stopping_speed(1e-4) * np.array([0.95, 1.05])
     found = gc.capture_map(tube(1e-4), speeds=speeds, offsets=[0, 2e-3], duration=3e-5, backend=backend)

@@ -81,6 +81,7 @@ def test_names_that_its_modules_pass_on():
     assert Pool == multiprocessing.Pool and Axes3D.__module__ == "mpl_toolkits.mplot3d.axes3d"
 
 
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_atoms_that_an_earlier_run_stopped_may_be_passed_on(backend, dtype, tmp_path):
     simulator = gc.RK4(mot() + gc.UpperLimit(1e-3, out_tag="out"), backend=backend, dtype=dtype)
     u0 = simulator.integrate(np.outer([0, 20, 1], np.eye(6)[3]), steps(6, 1e-5)).y[..., -1]

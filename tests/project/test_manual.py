@@ -8,8 +8,10 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import typer.main
 
 import gpucool as gc
+from gpucool.cli.app import app
 from gpucool.environment.params import Described
 
 ROOT = Path(__file__).parents[2]
@@ -22,7 +24,6 @@ FEWER = {"optimize": ("--trials", 3, "--confirm", 1, "--atoms", 50), "loading": 
 IN_DOUBT = "(at )?the best point|the trials differ|.* was the same in every trial|along . the|.* not independent"
 
 
-@pytest.mark.filterwarnings(f"ignore:({IN_DOUBT}|the light is anti-trapping)")
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
 def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     monkeypatch.setitem(Described._registry, "beam", dict(Described._registry["beam"]))
@@ -38,12 +39,28 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
                 code if "format" in code else f'format = 1\natom = "Yb"\n{code}', encoding="utf-8"
             )
             assert gc.load_setup("block.toml").config.list_magnetic_fields()
-        elif not skipped:
-            for command in re.findall(r"(?:^|&& )gpucool (.*)", code, re.MULTILINE):
-                words = shlex.split(re.sub(r"--atoms \d+", "--atoms 100", command), comments=True)
-                code, _, said = cli(*words, *FEWER.get(words[0], ()))
-                assert code == 0, (command, said)
     plt.close("all")
+
+
+def commands():
+    for page in PAGES:
+        for skipped, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+            lines = re.findall(r"(?:^|&& )gpucool (.*)", code, re.MULTILINE) if language == "sh" and not skipped else []
+            yield from (shlex.split(re.sub(r"--atoms \d+", "--atoms 100", x), comments=True) for x in lines)
+
+
+def test_the_commands_have_those_options():
+    top = typer.main.get_command(app)
+    parsed = [top.commands[name].make_context(name, words).params for name, *words in commands()]
+    assert len(parsed) > 15 and all(parsed)
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings(f"ignore:({IN_DOUBT}|the light is anti-trapping)")
+def test_the_commands_run_one_after_another_in_one_folder(cli):
+    for words in commands():
+        code, _, said = cli(*words, *FEWER.get(words[0], ()))
+        assert code == 0, (words, said)
 
 
 @pytest.mark.parametrize(("page", "script"), [("api.md", "write_api.py"), ("gallery.md", "draw_gallery.py")])

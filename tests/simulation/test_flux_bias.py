@@ -73,6 +73,7 @@ def test_a_vapours_cuts_and_a_tag_of_losses():
 
 
 @pytest.mark.parametrize("stops", [True, False])
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_atoms_that_are_still_arriving(backend, stops):
     beyond = gc.LowerLimit(0.999, 2, action="ignore", in_tag="there")
     zones = [beyond, *[SCREEN] * stops]
@@ -138,6 +139,7 @@ def test_capture_velocity_says_where_a_displaced_trap_is():
 
 
 @pytest.mark.parametrize("name", list(map(example, example_names())))
+@pytest.mark.quick("yb-mot", "yb-slower", "rb-dipole-trap", "rb87-mot")
 def test_no_example_warns(name, cli, monkeypatch):
     """One with a flux needs many atoms to show a bias. Here a warning would be an error."""
     if isinstance(gc.load_setup(name).source, gc.Oven | gc.Vapour):

@@ -97,6 +97,7 @@ def test_it_warns_where_it_cannot_be_trusted(config, u0, message):
         gc.QuantumJumps(config(), backend="cpu", seed=4).integrate(u0, [0, 5e-6])
 
 
+@pytest.mark.filterwarnings("ignore:the atoms end within")  # fading light cools them further
 def test_a_shallow_lattice_is_warned_of_unless_the_light_only_fades_through_it():
     with pytest.warns(gc.GpucoolWarning, match="too shallow.* 16 E_R a beam"):
         gc.QuantumJumps(sisyphus(0.1), backend="cpu", seed=5).integrate(cloud(), [0, 2e-3])

@@ -33,7 +33,7 @@ def test_each_tag_has_its_temperature_and_outliers_are_named(backend, rng, tmp_p
         assert summary["temperature_K"][2] > 3e-5 and summary["tags"]["held"]["bulk_temperature_K"] == [None] * 3
         assert summary["bulk_temperature_K"] == [None, None, pytest.approx(1e-6, rel=0.15)]
     assert_close(result.stats("held").temperature, [1e-6] * 3, 0.1)
-    with pytest.warns(gc.GpucoolWarning, match=r"a few of the 'running' atoms.*along z.*most are at .*e-0[67] K"):
+    with pytest.warns(gc.GpucoolWarning, match=r"a few of the 'running' atoms.*along z.*most are at [01]\.\d+ uK"):
         result.stats()
 
 

@@ -11,7 +11,7 @@ in_grey_molasses = pytest.mark.filterwarnings("ignore:this is a grey molasses")
 _QUICK = ("yb-mot", "yb-slower", "sr-oven", "sr-source", "rb-2d-mot", "rb-dipole-trap", "rb-fountain", "rb87-mot")
 
 
-def example(name, *more, always=False):
+def example(name, *more):
     """A case of a test on every example. Each compiles a kernel, so most are left to the thorough run."""
-    marks = [pytest.mark.thorough] * (name not in _QUICK and not always) + [in_grey_molasses] * ("grey" in name)
+    marks = [pytest.mark.thorough] * (name not in _QUICK) + [in_grey_molasses] * ("grey" in name)
     return pytest.param(name, *more, marks=marks)

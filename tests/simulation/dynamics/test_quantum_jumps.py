@@ -16,6 +16,7 @@ UP, DOWN = (0, 0, 1), (0, 0, -1)
 
 
 @pytest.mark.parametrize("case", reference("bloch"), ids=lambda x: f"{x['F']} to {x['F_excited']}")
+@pytest.mark.quick("1 to 2", "1 to 1")
 def test_mean_forces_are_those_of_the_bloch_equations(case, fast):
     """Within 5% of the case's largest; the noise is a third of that, and gets two standard errors of its own."""
     B = np.array(case["zeeman"]) * GAMMA / MU
@@ -37,6 +38,7 @@ def test_mean_forces_are_those_of_the_bloch_equations(case, fast):
         ("D2", [(1, 2), (0, 1)], (-2, 16), 1.0),  # so far from it that the two do not interfere
     ],
 )
+@pytest.mark.quick("D1-lines1")
 def test_two_frequencies_on_hyperfine_levels_give_the_density_matrixs_force(tag, lines, detunings, gauss, fast):
     atom, B = small_atom(), gauss * GAUSS * np.array([2, -3, 6]) / 7
     line = atom.trans[tag]
@@ -64,12 +66,15 @@ def mean_square(config, p_rms, periods, atoms, backend, **options):
 
 
 @pytest.mark.parametrize("case", reference("molasses")[1:], ids=lambda x: f"{x['F']} {x['light']} {x['detuning']}")
+@pytest.mark.quick("1 sigma", "0.5 lin", "2 lin-perp-lin -3")
 def test_temperatures_are_those_of_quantised_motion_to_a_quarter(case, fast):
     config = molasses(one_line(case["F"], case["F_excited"]), case["light"], case["s"], case["detuning"])
-    found, _ = mean_square(config, case["p_rms"], 24 if case["light"] == "sigma" else 10, 96, fast)
+    atoms = 768 if case["light_shift"] <= 100 else 96  # in a shallow lattice, rare fast ones make the mean noisy
+    found, _ = mean_square(config, case["p_rms"], 24 if case["light"] == "sigma" else 10, atoms, fast)
     assert found == pytest.approx(case["p_rms"] ** 2, rel=0.25)
 
 
+@pytest.mark.thorough
 def test_the_doppler_limit_is_met_to_5_percent(fast):
     case = reference("molasses")[0]
     found, error = mean_square(molasses(one_line(0, 1), "sigma", case["s"], -0.5), case["p_rms"], 200, 256, fast)
@@ -93,6 +98,7 @@ def test_a_standing_wave_has_gordon_and_ashkins_diffusion_at_its_nodes_too(fast)
 
 
 @pytest.mark.parametrize(("detuning", "light_shift"), [(-1, 150), (-6, 600), (-30, 1220)])
+@pytest.mark.quick("-30")
 def test_half_the_step_gives_the_same_temperature(detuning, light_shift, fast):
     """In the last case a substep is one period of the detuning."""
     s = light_shift / 6432 * 2 * (4 * detuning**2 + 1) / -detuning
@@ -145,10 +151,11 @@ def test_levels_are_named_about_the_field_wherever_it_points(fast):
     line, B = atom.trans["D2"], 2 * GAUSS
     shift = np.diff([atom.energies([0, B], x)[:, -1] for x in (None, "D2")], axis=0)[0] @ [-1, 1]
     config = lit(atom, [(axis, R, 1, "D2", (2, 3), shift / line.Gamma)], B * axis, initial_level=(2, 2))
-    result = gc.QuantumJumps(config, backend=fast, seed=9).integrate(np.zeros((64, 6)), [0, 400 / line.Gamma])
+    result = gc.QuantumJumps(config, backend=fast, seed=9).integrate(np.zeros((64, 6)), steps(40, 10 / line.Gamma))
     assert (result.level_last == [2, 2]).all()
     assert result.photons.mean() == pytest.approx(100, abs=4 * (100 / 64) ** 0.5)
-    assert result.populations["excited"][-1] == pytest.approx(0.25, abs=0.05)
+    excited = result.populations["excited"][1:]  # low by the chance of a jump in the last substep, 5%
+    assert excited.mean() == pytest.approx(0.25 * 0.95, abs=4 * excited.std() / 40**0.5)
 
 
 def test_a_retro_pair_keeps_its_standing_wave_where_it_is_and_other_beams_do_not(fast):
@@ -176,6 +183,7 @@ def test_a_ramp_of_detuning_carries_the_lattice_along(fast):
     assert (np.abs(result.mean[-1, 3:] - [constants.g * time, 0, speed]) < 4 * error).all() and error[2] < 0.03 * speed
 
 
+@pytest.mark.thorough
 def test_on_resonance_a_far_level_leaks_as_by_the_rate_equations(fast):
     """A jump just after another would find the far level as excited as the resonant one."""
     config = lit(small_atom(mass=1e-21, A=8), [(UP, V, 3, "D2", (1, 2), 0)], initial_level=1)

@@ -11,6 +11,7 @@ from support.zones import SHAPES, STATES
 pytestmark = some_start_outside
 
 
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_every_shape_is_tested_in_the_kernel(backend, dtype):
     """Atoms start inside and coast; each must stop at the first step's end that is outside."""
     zone = gc.SuperZone(

@@ -1,6 +1,7 @@
 """Dipole and magnetic traps."""
 
 import numpy as np
+import pytest
 from scipy.constants import c, epsilon_0, physical_constants
 
 import gpucool as gc
@@ -32,6 +33,7 @@ def test_dipole_forces_are_the_gradient_of_the_intensity(backend, dtype):
     )
 
 
+@pytest.mark.quick("numpy", "cuda", "cupy", "cpu-float64")
 def test_magnetic_forces_are_the_gradient_of_the_fields_size(backend, dtype, rng):
     axis = np.array([-5e-3, -1e-3, 1.3e-3, 5e-3])
     # Linear along each axis, so that the trap's spline is the field itself.

@@ -73,6 +73,7 @@ def test_on_the_axis_of_a_coil_with_a_field_across_it(fused, dtype):
     assert_close(pull(config, positions, backend=fused, dtype=dtype), wanted, 2e-3)
 
 
+@pytest.mark.thorough
 def test_a_table_too_coarse_for_its_trap_is_warned_of(fast):
     loops = [magpylib.current.Circle((0, 0, z), None, 0.1, 4800) for z in (-0.0255, 0.0255)]
     cloud = gc.ThermalCloud(100, size=1e-4, temperature=1e-7)

@@ -46,6 +46,7 @@ def test_the_share_of_an_ovens_beam_that_passes_a_hole():
 
 
 @pytest.mark.parametrize("logic", ["OR", "XOR"])
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_volumes_that_touch_have_no_wall_between_them(backend, dtype, logic, rng):
     axis = np.array([1, 2, 2]) / 3
     parts = [gc.Cylinder(0.3 + 0.1 * i * axis, axis, 0.01, length=0.1) for i in range(14)]

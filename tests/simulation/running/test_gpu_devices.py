@@ -81,6 +81,7 @@ def test_every_gpu_gets_a_share_of_a_million_atoms(gpu, four_gpus):
 
 
 @pytest.mark.parametrize("atoms", [100, 60_000])
+@pytest.mark.thorough
 def test_every_gpu_gets_points_of_a_scan(gpu, four_gpus, atoms):
     setup = gc.load_setup("yb-mot", {"source.atoms": atoms, "run.duration": "10 us"})
     vary = {"beam.*.power": [f"{x} mW" for x in range(1, 5)]}

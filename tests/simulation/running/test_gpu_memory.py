@@ -57,6 +57,7 @@ def test_blocks_follow_the_free_memory(gpu):
 
 
 @pytest.mark.parametrize("backend", ["cuda", "cupy"])
+@pytest.mark.quick("cuda")
 def test_running_out_halves_the_block(gpu, backend, monkeypatch):
     n = 9 if backend == "cupy" else 30  # the first packing is after 8 steps
     halved, halve = [], Collector.halve

@@ -30,6 +30,7 @@ def test_a_small_run_takes_few_launches_and_modules(gpu, dtype, monkeypatch):
 
 
 @pytest.mark.parametrize("name", list(map(example, example_names())))
+@pytest.mark.quick("yb-mot", "yb-slower", "sr-oven")
 def test_every_kernel_of_an_example_is_our_own(gpu, name, tmp_path):
     """None of CuPy's, and so none of CUB's: each would take from a quarter of a second to ten to compile."""
     setup = gc.load_setup(name, {"source.atoms": 700} | shortened(name, "0.1 us"))

@@ -31,6 +31,7 @@ def test_a_single_time_takes_no_step(backend):
     assert np.array_equal(result.y[:, 0], START) and np.array_equal(result.y_last, START)
 
 
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_save_keep_and_moments(backend, dtype, monkeypatch):
     monkeypatch.setattr(Job, "block_size", lambda *args: 128)
     u0, t = cloud(300) + [5, 0, 0, 0, 0, 0], steps(10, 1e-6)

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import pytest
 
 import gpucool as gc
 from conftest import slow
@@ -20,6 +21,7 @@ def noisy_run(backend, dtype="float64", seed=7, threads=None, n=15, **options):
     return simulator.integrate(3 * cloud(333) * [0.3, 0.3, 0.3, 1, 1, 1], steps(n, 3e-4 / n), **options)
 
 
+@pytest.mark.quick("numpy", "cpu", "cuda")
 def test_a_seed_gives_the_same_bits_however_the_work_is_split(backend, dtype, monkeypatch):
     # Nine steps reach past the first packing.
     run = functools.partial(noisy_run, backend, dtype, keep=200, n=9 if slow(backend) else 15)

@@ -79,6 +79,7 @@ def with_a_large_map():
     return gc.RK4St(mot() + field, seed=1, backend="cpu")
 
 
+@pytest.mark.thorough
 def test_a_large_map_reaches_each_worker_of_a_pool_only_a_few_times(monkeypatch):
     monkeypatch.setattr(Job, "block_size", lambda *args: 10)
     with_map = []
@@ -95,6 +96,7 @@ def test_a_large_map_reaches_each_worker_of_a_pool_only_a_few_times(monkeypatch)
 
 
 @pytest.mark.filterwarnings("ignore:the Dask cluster has had no workers")
+@pytest.mark.thorough
 def test_dask_gets_no_large_graph_and_what_all_workers_lose_is_sent_again(client, monkeypatch):
     monkeypatch.setattr(Job, "block_size", lambda *args: 250_000)  # 12 MB of states, as for a GPU
     u0, t, restarted = cloud(750_000), steps(2, 1e-5), []
@@ -139,6 +141,7 @@ def test_an_unreachable_scheduler(cli, monkeypatch):
     assert code == 2 and f"cannot reach a Dask scheduler at '{address}'" in said
 
 
+@pytest.mark.thorough
 def test_a_cluster_whose_workers_are_all_gone_says_so_and_waits(monkeypatch):
     monkeypatch.setattr(cluster, "DESERTED_SECONDS", 1)
     monkeypatch.setattr(Job, "block_size", lambda *args: 10)
