@@ -145,6 +145,7 @@ def test_a_whole_run_on_each_processor(compiler, dtype):
 
 
 @pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin", "x86_64-pc-windows-msvc"])
+@pytest.mark.quick("float32")
 def test_other_systems_get_vector_code(triple, dtype):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

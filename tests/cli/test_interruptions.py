@@ -98,6 +98,7 @@ def test_of_runs_started_together_one_wins(tmp_path, start, unbroken):
     assert_same_run(gc.load_result(path), unbroken)
 
 
+@pytest.mark.thorough
 def test_force_does_not_displace_a_run_that_lives(tmp_path, start, unbroken):
     path = tmp_path / "run.h5"
     first = once_it_writes(f"{path}.checkpoint", start(*RUN, "--out", path, "--checkpoint-every", 0))

@@ -161,6 +161,7 @@ def test_a_large_result_holds_no_file_open(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.thorough
 def test_no_flipped_bit_gives_other_numbers(tmp_path, rng, monkeypatch, lazy):
     if lazy:
         monkeypatch.setattr("gpucool.io.result_reading._READ_AT_ONCE", 0)

@@ -110,6 +110,7 @@ def test_half_the_step_gives_the_same_temperature(detuning, light_shift, fast):
 
 @unjudged
 @pytest.mark.usefixtures("two_substeps")
+@pytest.mark.quick("numpy", "float32")
 def test_every_backend_makes_the_same_jumps(backend, dtype):
     atom = small_atom()
     config = lit(atom, [((1, 2, 3), R, 30, "D1", (1, 1), 1), ((0, -1, 0), V, 30, "D1", (0, 1), 1.5)])

@@ -89,6 +89,7 @@ def random_zone(rng, depth):
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
 @pytest.mark.filterwarnings("ignore:.*outside the stop zone", "ignore::gpucool.StepWarning")
+@pytest.mark.thorough
 def test_one_step_through_random_walls_finds_what_fine_sampling_does(seed):
     rng = np.random.default_rng(seed)
     zone, u0, t = random_zone(rng, 2), rng.uniform(-1.5, 1.5, (40, 6)), np.linspace(0, 1, 4001)

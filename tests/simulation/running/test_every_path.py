@@ -53,6 +53,7 @@ def test_everything_at_once(name, dtype):
 
 @pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
 @pytest.mark.parametrize("bias", [-1, 1])
+@pytest.mark.quick("float32")
 def test_approximate_instructions_at_their_bounds(gpu, bias, dtype):
     gpu.bias = bias
     test_everything_at_once("cuda", dtype)
