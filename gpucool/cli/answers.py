@@ -111,7 +111,7 @@ def loading(
             "cloud's volume",
             f"{1e9 * curve.volume.value:.3g}{f' +- {1e9 * curve.volume.error:.2g}' * (volume is None)} mm^3",
         ),
-        ("peak density", f"{1e-6 * curve.density:.3g} per cm^3{thickness}"),
+        ("peak density", f"{1e-6 * curve.density:.3g} per cm^3 if it is Gaussian{thickness}"),
     ]
     _print(curve.summary(), rows, as_json)
     if out is not None:
@@ -153,7 +153,7 @@ def image(given: Given, tof: str, camera: Camera, out: Path | None, force: bool,
     rows = [
         ("fitted temperature", f"{amounts(figures['temperature_K'], 'K', figures['temperature_error_K'])} ({axes})"),
         ("of their velocities", amounts(figures["atoms_temperature_K"], "K")),
-        ("atoms", f"{found.number:.3g}, from {found.atoms:,} simulated"),
+        ("atoms", f"{found.number:,.6g}, from {found.atoms:,} simulated"),
     ]
     for t, widths, peak in zip(times, figures["widths_m"], figures["peak_optical_density"], strict=True):
         rows.append(

@@ -4,15 +4,17 @@ import dataclasses
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from ..environment.zones.base import RESERVED_TAGS
 from ..simulation.result import Estimate
 from ..simulation.running.request import Ensemble
 from ..simulation.sources import ThermalCloud
 from ..utils import checks
-from ..utils.errors import GpucoolWarning
+from ..utils.errors import GpucoolWarning, InputTypeError
 from .setups.setup import Setup
 
 Measure: TypeAlias = Callable[[Any], Mapping[str, Any]]
@@ -50,6 +52,8 @@ def row_of(summary: dict[str, Any]) -> dict[str, float]:
 def measured(figures: Mapping[str, Any]) -> dict[str, float]:
     """A value and its error, as `flux` gives them, make two columns."""
     row: dict[str, float] = {}
+    if not isinstance(figures, Iterable) or isinstance(figures, Estimate | np.ndarray):
+        raise InputTypeError(f'measure must return a dict, as in {{"name": 1.0}}; got {checks.show(figures)}')
     for name, x in dict(figures).items():
         row |= {name: x.value, f"{name}_error": x.error} if isinstance(x, Estimate) else {name: x}
     return row

@@ -43,7 +43,7 @@ class Scan:
     def __getitem__(self, name: str) -> np.ndarray:
         checks.choice("column", name, self.columns)
         values = [scan_file.value(row, name) for row in self._rows]
-        return np.reshape(values, self._grid.shape)
+        return np.reshape(values, self._grid.shape + np.shape(values[0]))
 
     def label(self, key: str) -> str:
         """A key with its unit."""
@@ -61,7 +61,9 @@ class Scan:
 
         points = self._grid.points({key: x.tolist() for key, x in self.axes.items()})
         keys = {self.label(key): [point[key] for point in points] for key in self.axes}
-        return pandas.DataFrame(keys | {name: self[name].ravel() for name in self.columns})
+        return pandas.DataFrame(
+            keys | {name: [scan_file.value(row, name) for row in self._rows] for name in self.columns}
+        )
 
     def to_csv(self, path: Any, *, force: bool = False) -> None:
         """Write one row for each point. A file that exists is replaced only with `force`."""
@@ -158,9 +160,9 @@ def scan(
     Keys that move together are a tuple, with a tuple of values for each point: {("a", "b"): [(1, 10), (2, 20)]}.
 
     `setup` is a Setup, a file, an example's name, or a function that takes the keys as arguments and returns a Setup.
-    `measure(result)` may give more columns; an `Estimate`, as from `flux`, also gives NAME_error. `executor` and
-    `progress` are as in `integrate`, and `options` as in `Setup.run`. All points share one seed and, if it is "auto",
-    one step, so that they have the same noise.
+    `measure(result)` may give a dict of more columns; an `Estimate`, as from `flux`, also gives NAME_error. `executor`
+    and `progress` are as in `integrate`, and `options` as in `Setup.run`. All points share one seed and, if it is
+    "auto", one step, so that they have the same noise.
 
     With `out="NAME.csv"` each row is stored as it finishes, and `resume=True` goes on with an interrupted scan.
     """

@@ -9,8 +9,10 @@ import numpy as np
 
 from gpucool_backends.base import to_host
 
+from ..environment.waveforms import Ramp
 from ..io.origins import setup_of
 from ..io.setups.setup import Setup
+from ..simulation.dynamics.model import Model
 from ..simulation.result import Estimate, Result
 from ..simulation.running.progress import reporter
 from ..simulation.sources import Survivors
@@ -40,7 +42,7 @@ class Cloud(NamedTuple):
 def volume_of(positions: np.ndarray) -> Estimate:
     """(∫n)² / ∫n², for any shape, from the distances between atoms (n, 3). NaN if they do not fill a volume.
 
-    The estimator is that of Leonenko, Pronzato and Savani (2008). Strays hardly change it, unlike an rms size.
+    Each atom's k-th neighbour gives the density there. Strays hardly change the mean of those, unlike an rms size.
     """
     from scipy.spatial import KDTree
 
@@ -86,6 +88,12 @@ def _settled(setup: Setup, atoms: Survivors, tag: str, progress: Any, options: d
     """The run goes on, with these atoms alone, until their volume stays the same."""
     t, config = setup.t, setup.config.copy()
     config.initial_level = None
+    ramps = [x for x in Model(config, tabulate=False).waveforms() if isinstance(x, Ramp)]
+    if (last := max((x.times[-1] for x in ramps), default=t[-1])) > t[-1] * (1 + 1e-9):
+        warn(
+            f"the setup's ramps go on until {with_prefix(last, 's')}, after the run's end, and the cloud settles in "
+            "what they lead to. For that of the loading alone, take them out or give the volume"
+        )
     method = _WITH_NOISE.get(setup.method, setup.method)
     going_on = dataclasses.replace(setup, config=config, method=method, keep=None, times=None, _read_from=None)
     steps, end, volumes, counts = max(len(t) - 1, 3 * _SNAPSHOTS), t[-1], [], [_FOLLOWED]

@@ -1,6 +1,7 @@
 """The temperature that a cloud's widths give, along one axis, as it expands freely."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -77,13 +78,13 @@ def _line(t: np.ndarray, widths: np.ndarray) -> tuple[float, float]:
     return slope, up.mean() - slope * np.mean(t**2)
 
 
-def expansion_of(x: np.ndarray, v: np.ndarray, weights: np.ndarray, times: np.ndarray) -> Expansion:
-    """From the atoms' places and velocities (n,), and how strongly each absorbs.
+def expansion_of(x: np.ndarray, v: np.ndarray, weights: Callable[[float], np.ndarray], times: np.ndarray) -> Expansion:
+    """From the atoms' places and velocities (n,), and how strongly each absorbs at a time.
 
     All images are of the same atoms, so their errors are not independent, and a jackknife gives that of the fit.
     """
     groups = np.arange(len(x)) % _GROUPS
-    by_time, heights = zip(*[_widths(x + t * v, weights, groups) for t in times], strict=True)
+    by_time, heights = zip(*[_widths(x + t * v, weights(t), groups) for t in times], strict=True)
     widths = np.array(by_time).T
     head_starts = _head_starts(x, v, groups)
     (variance, smallest), *others = (_line(times + ahead, w) for ahead, w in zip(head_starts, widths, strict=True))

@@ -19,6 +19,7 @@ _WITHOUT_A_SIZE = 0.02  # m
 FARTHEST = 3.0  # m
 _PLACES = 997  # a prime, so that none falls on a boundary by design
 _SPEEDS = np.geomspace(1e-3, 4e3, 100)
+_TOO_FAST = 1e6  # m/s, for any light to act
 _WORTH_SHOWING = 0.15  # of the largest force
 
 
@@ -125,9 +126,18 @@ class Flight:
         states = np.concatenate(np.broadcast_arrays(r, v), axis=-1)
         return RK4(self.config, backend=backend).get_force(states, t=self.t) @ self.direction / self.model.mass
 
+    def zoom_in(self, backend: str) -> None:
+        """To where the light acts on an atom at rest, which for a narrow transition is little of the line."""
+        places = np.linspace(self.first, self.last, 8001)
+        at_rest, unlit = self.accelerations(places, np.array([0.0, _TOO_FAST]), backend).T
+        by_light = np.nan_to_num(np.abs(at_rest - unlit))
+        reach = 2.5 * np.abs(places[by_light >= _WORTH_SHOWING * by_light.max()]).max()
+        if by_light.any() and reach:
+            self.first, self.last = max(self.first, -reach), min(self.last, reach)
+
     def fastest(self, backend: str) -> float:
         """Beyond this speed, either way, the light hardly acts."""
-        speeds = np.concatenate([_SPEEDS, -_SPEEDS, [1e6]])
+        speeds = np.concatenate([_SPEEDS, -_SPEEDS, [_TOO_FAST]])
         found = self.accelerations(np.linspace(self.first, self.last, 41), speeds, backend)
         by_light = np.nan_to_num(np.abs(found[:, :-1] - found[:, -1:])).max(axis=0)
         return (

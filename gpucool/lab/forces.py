@@ -46,6 +46,8 @@ def plot_force(
     memory.require(300 * size, f"a picture of {size:,.0f} forces", "Use a coarser grid")
     flight = Flight(setup, direction, through, setup.start if t is None else t)
     if places is None:
+        if not flight.oven:
+            flight.zoom_in(backend)
         places = np.linspace(flight.first, flight.last, POINTS)
     else:
         places = places - flight.through @ flight.direction

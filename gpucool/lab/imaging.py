@@ -125,7 +125,9 @@ def _cloud(result: Result, tag: str) -> tuple[np.ndarray, int]:
     chosen = still_there(result, tag)
     if len(chosen) < _FEWEST:
         whose = "" if tag == "running" else f" tagged {tag!r}"
-        raise InputError(f"an image needs {_FEWEST} atoms{whose} that were running at the end; got {len(chosen)}")
+        raise InputError(
+            f"an image needs {_FEWEST} atoms{whose} that were running at the end, and not dark; got {len(chosen)}"
+        )
     return to_host(result._arrays["y_last"][chosen[:_MOST]]), len(chosen)
 
 
@@ -169,7 +171,7 @@ def time_of_flight(
     """Absorption images of a result's last atoms after each of the flight `times` (n,), in s, and a fit to them.
 
     The atoms are those with `tag` that were still running. They fly freely, under the setup's gravity if it has one,
-    and stand for `number` real ones, by default their own. A weak probe runs along the axis `view`, on `transition` (by
+    and stand for `number` real ones, by default their own. A weak probe runs up the axis `view`, on `transition` (by
     default D2, or the broadest) at `detuning` (rad/s). It has the full cross-section, 3 λ² / 2π, but for each atom's
     Doppler shift. `pixel` (m) is chosen for each image if None; the fit does not depend on it.
     """
@@ -179,9 +181,16 @@ def time_of_flight(
     number = atoms if number is None else checks.number("number", number, sign="positive")
     line, plane = probe_line(config, transition), [i for i in range(3) if i != along]
     positions, velocities = np.split(states, 2, axis=1)
-    off_resonance = 2 * (checks.number("detuning", detuning, "rad/s") - line.k * velocities[:, along]) / line.Gamma
-    shadows = number / len(states) * 3 * line.wavelength**2 / (2 * math.pi) / (1 + off_resonance**2)
+    detuning, each = (
+        checks.number("detuning", detuning, "rad/s"),
+        number / len(states) * 3 * line.wavelength**2 / (2 * math.pi),
+    )
     gravity = sum((x.g * x.direction for x in config.get_all_forces() if isinstance(x, Gravity)), np.zeros(3))
+
+    def shadows(t: float) -> np.ndarray:
+        """Each atom's cross-section, m^2."""
+        doppler = line.k * (velocities[:, along] + t * gravity[along])
+        return each / (1 + (2 * (detuning - doppler) / line.Gamma) ** 2)
 
     def at(t: float) -> np.ndarray:
         return (positions + t * velocities + t**2 / 2 * gravity).T[plane]
@@ -194,14 +203,19 @@ def time_of_flight(
     with reporter(progress, "Imaging") as report:
         for t, frame, area in zip(times, frames, pixels.prod(axis=1), strict=True):
             across, up = at(t)
-            images.append(np.histogram2d(across, up, count, frame, weights=shadows)[0].T / area)
+            images.append(np.histogram2d(across, up, count, frame, weights=shadows(t))[0].T / area)
             report(len(images) / len(times) / 2)
         for axis in plane:
             fits.append(expansion_of(positions[:, axis], velocities[:, axis], shadows, times))
             report(0.5 + len(fits) / 4)
     found = TimeOfFlight(("xyz"[plane[0]], "xyz"[plane[1]]), fits, velocities[:, plane], result._info.mass)
     found.times, found.optical_density, found.extent = times, np.array(images), frames.reshape(-1, 4)
-    found.peak_optical_density = shadows.sum() * fits[0].heights * fits[1].heights
+    found.peak_optical_density = np.array([shadows(t).sum() for t in times]) * fits[0].heights * fits[1].heights
     found.atoms, found.number = atoms, number
+    if not result._info.is_noisy and to_host(result._arrays["photons"][:_FEWEST]).mean() > 1:
+        warn(
+            f"{result._info.method} leaves out the noise of the photons, so this cloud is too cold and too small. Use "
+            "RK4St"
+        )
     _judge(found)
     return found

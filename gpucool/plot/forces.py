@@ -8,9 +8,17 @@ from matplotlib.colors import CenteredNorm, ListedColormap
 from matplotlib.patches import Patch
 
 from ..lab.flight import name_of
+from ..utils.errors import warn
 from .common import axes, literal, scaled
 
+_FINER = 10
+_UNRESOLVED = 0.4  # a step between neighbours, over the largest force
 _FATES = {"lost": "whitesmoke", "undecided": "darkgray", "captured": "tab:green"}
+
+
+def _finer(values: np.ndarray) -> np.ndarray:
+    """For a curve, which costs far less than the map."""
+    return np.interp(np.arange((len(values) - 1) * _FINER + 1) / _FINER, np.arange(len(values)), values)
 
 
 def plot_forces(grid: Any) -> Any:
@@ -33,10 +41,23 @@ def plot_forces(grid: Any) -> Any:
     some_places = (
         np.quantile(places, [0.15, 0.4, 0.65]) if flight.oven else np.clip(0.0, *places[[0, -1]]) + np.zeros(1)
     )
-    for v, curve in zip(some_speeds, flight.accelerations(places, some_speeds, backend).T, strict=True):
-        by_place.plot(across, per * curve, label=f"at {v * per_speed:.3g} {speed}")
-    for s, curve in zip(some_places, flight.accelerations(some_places, speeds, backend), strict=True):
-        by_speed.plot(up, per * curve, label=f"at {round((origin + s) * per_metre, 3) + 0:.3g} {length}")
+    places, speeds = _finer(places), _finer(speeds)
+    along_places, along_speeds = (
+        flight.accelerations(places, some_speeds, backend).T,
+        flight.accelerations(some_places, speeds, backend),
+    )
+    for v, curve in zip(some_speeds, along_places, strict=True):
+        by_place.plot((origin + places) * per_metre, per * curve, label=f"at {v * per_speed:.3g} {speed}")
+    for s, curve in zip(some_places, along_speeds, strict=True):
+        by_speed.plot(
+            speeds * per_speed, per * curve, label=f"at {round((origin + s) * per_metre, 3) + 0:.3g} {length}"
+        )
+    steps = np.nan_to_num(np.abs(np.diff(along_speeds)))
+    if steps.max() > _UNRESOLVED * np.nan_to_num(np.abs(along_speeds)).max():
+        warn(
+            "the resonances are narrower than this picture's steps in speed, so their heights are wrong. Narrow the "
+            "range"
+        )
     for ax, label, title in ((by_place, position, "Against position"), (by_speed, velocity, "Against velocity")):
         ax.set(xlabel=label, ylabel=force, title=title)
         ax.legend(fontsize=8)

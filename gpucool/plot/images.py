@@ -30,7 +30,7 @@ def _fit(ax: Any, flight: Any) -> None:
 
 def plot_images(flight: Any) -> Any:
     panels = len(flight.times) + 1
-    columns = min(panels, max(_IN_A_ROW, math.ceil(panels**0.5)))
+    columns = panels if panels <= _IN_A_ROW else math.ceil(panels**0.5)
     rows = math.ceil(panels / columns)
     figure = plt.figure(figsize=(4.3 * columns, 3.5 * rows + 0.3), layout="constrained")
     (per_second, time), (per_metre, length) = scaled(flight.times, "s"), scaled(flight.extent, "m")
@@ -46,5 +46,5 @@ def plot_images(flight: Any) -> Any:
         across, up = (f"{axis} ({length})" for axis in flight.axes)
         ax.set(xlabel=across, ylabel=up, title=f"{t * per_second:.4g} {time}")
     _fit(figure.add_subplot(rows, columns, panels), flight)
-    figure.suptitle(f"{flight.number:.3g} atoms, from {flight.atoms:,} simulated")
+    figure.suptitle(f"{flight.number:,.6g} atoms, from {flight.atoms:,} simulated")
     return figure

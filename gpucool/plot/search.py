@@ -24,6 +24,9 @@ def plot_search(optimum: Any) -> Any:
     for chosen, colour, name in ((searched, "C0", "search"), (~searched, "C3", "confirmation")):
         history.errorbar(numbers[chosen], values[chosen], errors[chosen], fmt=".", color=colour, lw=0.6, label=name)
     history.set(xlabel="trial", ylabel=label)
+    if optimum._goal.sign < 0 and 0 < 20 * np.nanmin(values) < np.nanmax(values):
+        history.set_yscale("log")
+        plain_ticks(history.yaxis)
     history.legend(fontsize=8)
     for i, key in enumerate(keys):
         ax = figure.add_subplot(rows, columns, i + 2, sharey=history)

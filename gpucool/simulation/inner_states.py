@@ -48,6 +48,6 @@ class InnerStates(NamedTuple):
         if config.initial_level is not None:
             warn(
                 "survivors stay in their own sublevels, so the configuration's initial_level is not applied. "
-                "To apply it use survivors(levels=False); else set it to None"
+                "To apply it use survivors(levels=False), or levels = false in a [source]; else take it out"
             )
         return self

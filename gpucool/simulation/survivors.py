@@ -47,7 +47,8 @@ class Survivors:
 
     def __getitem__(self, chosen: Any) -> "Survivors":
         """Those of a mask or a slice. The others count as lost, so the flux falls."""
-        if not isinstance(chosen, slice) and (np.ndim(chosen) != 1 or isinstance(chosen, tuple)):
+        is_mask = getattr(chosen, "shape", None) == (len(self),) and chosen.dtype == bool
+        if not (is_mask or isinstance(chosen, slice)):  # numbers could repeat an atom, and so its flux
             raise InputTypeError(f"survivors take a mask or a slice; got {checks.show(chosen)}. Index their states")
         inner = self._inner and self._inner._replace(values=self._inner.values[chosen])
         return Survivors(

@@ -96,4 +96,4 @@ def test_a_mask_keeps_some_survivors_and_their_share_of_the_flux(first):
     result = gc.Euler(empty(), backend="numpy").integrate(right, [0])
     assert result.flux("running").value == pytest.approx(FLUX * (first.y_last[:, [0, 2]] > 0).all(axis=1).mean())
     with pytest.raises(gc.InputError, match="take a mask or a slice"):
-        atoms[0]
+        atoms[np.array([0, 0])]

@@ -33,14 +33,14 @@ def test_the_force_is_drawn_along_the_light_at_the_speeds_that_matter():
     assert np.allclose(drawn * 1e3, acceleration(v), rtol=1e-9, atol=1e-6) and "km/s²" in by_speed.get_ylabel()
     assert 2 < v.max() * LINE.k / LINE.Gamma < 6 and "along y" in both.get_xlabel()
     assert np.allclose(by_place.lines[0].get_xdata()[[0, -1]], [-1000, 1000], rtol=0.03)
-    assert np.allclose(both.collections[0].get_array()[:, 0], drawn)
+    assert np.allclose(both.collections[0].get_array()[:, 0], drawn[::10])
 
 
 def test_positions_are_coordinates_along_the_direction():
     places = np.linspace(-4e-3, 6e-3, 11)
     curve = gc.plot_force(mot(), "-z", through=(1e-3, 0, 2e-3), positions=places, backend="numpy").axes[1].lines[0]
     wanted = -gc.force_map(mot(), x=1e-3, z=-places, backend="numpy")[:, 2] / ATOM.mass
-    assert np.allclose(curve.get_xdata(), 1e3 * places) and np.allclose(1e3 * curve.get_ydata(), wanted)
+    assert np.allclose(curve.get_xdata()[::10], 1e3 * places) and np.allclose(1e3 * curve.get_ydata()[::10], wanted)
 
 
 def stopping_speed(distance):
@@ -117,3 +117,17 @@ def test_the_slower_example_delivers_what_it_says():
     slower = gc.load_setup("yb-slower")
     last = gc.RK4(slower.config).integrate([[0, 0, -0.049, 0, 0, v] for v in (100, 300)], slower.t, save="last")
     assert last.mask("slowed").all() and np.allclose(last.y_last[:, 5], 20, atol=3)
+
+
+def test_a_narrow_lines_resonances_have_their_height():
+    setup = gc.load_setup("sr-red-mot")
+    _, by_place, by_speed, _ = gc.plot_force(setup, "z", through=(0, 0, -2e-4), t=0.13).axes
+    fine = np.linspace(-1, 1, 4001)
+    for ax, line in ((by_place, {"z": 5e-4 * fine}), (by_speed, {"z": -2e-4, "vz": 0.4 * fine})):
+        drawn, wanted = (
+            ax.lines[0].get_ydata(),
+            gc.force_map(setup.config, t=0.13, **line)[:, 2] / setup.config.atom.mass,
+        )
+        assert np.allclose([drawn.min(), drawn.max()], [wanted.min(), wanted.max()], rtol=0.02)
+    with pytest.warns(gc.GpucoolWarning, match="narrower than this picture's steps"):
+        gc.plot_force(setup, "z", t=0.13, speeds=np.linspace(-20, 20, 41))

@@ -10,7 +10,7 @@ from scipy.special import voigt_profile
 import gpucool as gc
 from gpucool.physics.constants import K_B, STANDARD_GRAVITY
 from support.figures import close_figures  # noqa: F401
-from support.setups import empty
+from support.setups import empty, molasses, steps
 
 HEAT, SIZE = np.array([20e-6, 5e-6, 60e-6]), 5e-5
 SPREAD = np.sqrt(K_B * HEAT / gc.Ytterbium().mass)
@@ -111,3 +111,18 @@ def test_each_image_resolves_its_own_cloud():
     assert np.allclose(found.peak_optical_density, peaks, rtol=0.04, atol=0)
     images = found.optical_density
     assert np.allclose((images**2).sum(axis=(1, 2)) / images.sum(axis=(1, 2)), peaks / 2, rtol=0.08, atol=0)
+
+
+def test_a_falling_cloud_leaves_a_vertical_probes_resonance():
+    line, t = gc.Ytterbium().trans["intercombination"], np.array([0.01, 0.03])
+    result = released(temperature=1e-9, config=empty(gc.Gravity()))
+    found = [gc.time_of_flight(result, x, view="z", transition="intercombination", detuning=-line.k * 0.3) for x in t]
+    wanted = 1 / (1 + (2 * line.k * (STANDARD_GRAVITY * t - 0.3) / line.Gamma) ** 2)
+    areas = [x.optical_density.mean() * np.diff(x.extent.reshape(2, 2)).prod() for x in found]
+    assert np.allclose(areas, 20_000 * 3 * line.wavelength**2 / (2 * math.pi) * wanted, rtol=0.01, atol=0)
+
+
+def test_a_cloud_that_was_cooled_without_noise_is_warned_of():
+    result = gc.RK4(molasses(0.1)).integrate(gc.ThermalCloud(100, size=1e-4, temperature=1e-3), steps(5, 1e-6))
+    with pytest.warns(gc.GpucoolWarning, match="leaves out the noise"):
+        gc.time_of_flight(result, 1e-3)

@@ -146,7 +146,7 @@ def test_bad_input():
         gc.LoadingCurve(1, 1, 1e-11, 1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*(are gone|turn dark)")
+@pytest.mark.filterwarnings("ignore:.*(are gone|turn dark|are dark)")
 @pytest.mark.parametrize("chance", [2e-5, 1e-8])
 def test_it_warns_if_the_setup_loses_atoms_faster_than_the_lifetime_says(chance):
     """Also with a given volume, and if the loss is too slow to be seen."""
@@ -157,3 +157,14 @@ def test_it_warns_if_the_setup_loses_atoms_faster_than_the_lifetime_says(chance)
         gc.loading_curve(captured(config, atoms=50), lifetime=100.0, volume=1e-6)
     number, unit = re.search(r"in about (\S+) (m?s)", str(said[-1].message)).groups()
     assert float(number) * {"s": 1, "ms": 1e-3}[unit] == pytest.approx(1 / rate, rel=0.2)
+
+
+def test_it_warns_of_dark_atoms_among_the_captured_and_of_ramps_that_go_on():
+    config = trap()
+    config.add_dark_loss("main", 5e-5)
+    with pytest.warns(gc.GpucoolWarning, match="atoms tagged 'captured' are dark") as said:
+        result = captured(config, atoms=100)
+    assert str(said[0].message).startswith(f"{result.mask('captured').sum() - len(result.survivors('captured'))} of")
+    compressed = trap() + gc.MagneticQuadrupoleZ((0, 0, 0), gc.Ramp([3e-3, 4e-3], [0, 0.1]))
+    with pytest.warns(gc.GpucoolWarning, match="ramps go on until 4 ms"):
+        gc.loading_curve(captured(compressed), lifetime=1.0)

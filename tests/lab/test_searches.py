@@ -246,3 +246,10 @@ def test_a_key_that_a_later_one_replaces_is_refused(throw):
         with pytest.raises(gc.InputError, match="got 'zone.0.radius', which a later key replaces"):
             vary()
     assert gc.scan(throw, {"source.velocity.*": ["1 m/s"], "source.velocity.2": [0]})["velocity_y_m_per_s"] == 1
+
+
+def test_a_measure_may_give_arrays_to_a_scan_and_must_give_a_dict(throw):
+    vary = {"source.velocity.0": ["1 m/s", "2 m/s"]}
+    assert gc.scan(throw, vary, measure=lambda x: {"v": x.stats().velocity})["v"].tolist() == [[1, 0, 0], [2, 0, 0]]
+    with pytest.raises(gc.InputError, match="measure must return a dict"):
+        gc.scan(throw, vary, measure=lambda x: 1.0)

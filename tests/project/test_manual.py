@@ -42,8 +42,8 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     plt.close("all")
 
 
-def commands():
-    for page in PAGES:
+def commands(pages=PAGES):
+    for page in pages:
         for skipped, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
             lines = re.findall(r"(?:^|&& )gpucool (.*)", code, re.MULTILINE) if language == "sh" and not skipped else []
             yield from (shlex.split(re.sub(r"--atoms \d+", "--atoms 100", x), comments=True) for x in lines)
@@ -57,10 +57,13 @@ def test_the_commands_have_those_options():
 
 @pytest.mark.thorough
 @pytest.mark.filterwarnings(f"ignore:({IN_DOUBT}|the light is anti-trapping)")
-def test_the_commands_run_one_after_another_in_one_folder(cli):
-    for words in commands():
-        code, _, said = cli(*words, *FEWER.get(words[0], ()))
-        assert code == 0, (words, said)
+def test_the_commands_run_one_after_another_in_one_folder(cli, monkeypatch):
+    for page in PAGES:
+        if on_this_page := list(commands([page])):
+            test_the_code_on_a_page_runs(page, cli, monkeypatch)  # it may write their files
+        for words in on_this_page:
+            code, _, said = cli(*words, *FEWER.get(words[0], ()))
+            assert code == 0, (words, said)
 
 
 @pytest.mark.parametrize(("page", "script"), [("api.md", "write_api.py"), ("gallery.md", "draw_gallery.py")])

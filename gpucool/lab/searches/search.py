@@ -126,6 +126,12 @@ class Search:
     def _confirm(self, best: Trial, runs: list[Trial], count: int) -> list[Trial]:
         """`runs` have been made since the search. Each warning of the best point is given once."""
         runs, first = [x for x in runs if x.values == best.values], self.log.trials[-1].number + 1
+        if len(runs) >= count and any(
+            x.row.get(f"flux_is_lower_bound:{self.goal.column.partition(':')[2]}") for x in runs
+        ):
+            warn(
+                "at the best point, the flux may be too low; run that point to see why"
+            )  # as a resumed search has not said
         with warnings.catch_warnings(record=True, action="always", category=GpucoolWarning) as said:
             self._try(CONFIRM, dict.fromkeys(range(first, first + count - len(runs)), best.values))
         for x in {"".join(filter(str.isalpha, str(x.message))): x for x in said}.values():

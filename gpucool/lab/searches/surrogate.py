@@ -1,7 +1,7 @@
 """Bayesian optimisation: a Gaussian process through the noisy trials says where the next is worth most.
 
-All is in the unit cube, and a higher score is better. The criterion is the augmented expected improvement of Huang,
-Allen, Notz and Zeng (2006).
+All is in the unit cube, and a higher score is better. The criterion is the expected improvement, lessened
+where the noise would hide what one more trial adds.
 """
 
 import math

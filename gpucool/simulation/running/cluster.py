@@ -186,7 +186,7 @@ class Cluster:
         chosen = None if to_all else [addresses[next(self._turns) % len(addresses)]]
         try:
             (future,) = self._client.scatter([thing], workers=chosen, broadcast=to_all, hash=False)
-        except OSError:  # a worker died meanwhile
+        except (OSError, KeyError):  # a worker died meanwhile; the scheduler may have dropped its address
             if attempts <= 1:
                 raise
             return self._scatter(thing, to_all, attempts - 1)

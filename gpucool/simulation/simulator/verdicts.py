@@ -4,7 +4,7 @@ import numpy as np
 
 from gpucool_backends.base import to_host
 
-from ...environment.zones.base import LEFT_MAP, NON_FINITE
+from ...environment.zones.base import DARK, LEFT_MAP, NON_FINITE
 from ...utils.errors import warn
 from ..dynamics import sublevel_validity
 from ..dynamics.method import Method
@@ -16,6 +16,7 @@ from ..running.request import Request
 
 _LOOKED_AT = 1024  # atoms
 _PATHS = 256
+_MANY_DARK = 0.02  # of a tag's atoms
 _WORTH_SAYING = 1e-3  # of the atoms; the far tail of a cloud may well lie outside a zone
 
 
@@ -46,6 +47,16 @@ def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
         )
 
 
+def _dark_among_the_tagged(result: Result, model: Model) -> None:
+    for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):
+        dark, tagged = int((result._flat_mask(tag) & result._flat_mask(DARK)).sum()), result._number(tag)
+        if dark > _MANY_DARK * tagged:
+            warn(
+                f"{dark:,} of the {tagged:,} atoms tagged {tag!r} are dark, and count in its fraction, flux and "
+                f"temperature. survivors({tag!r}) has the bright ones alone"
+            )
+
+
 def _judge_sublevels(result: Result, request: Request, model: Model, method: Method) -> None:
     first = request.ensemble.first(_PATHS, result.seed or 0, model.mass)
     last, t_stop, photons = (to_host(result._arrays[name][:_PATHS]) for name in ("y_last", "t_stop", "photons"))
@@ -68,6 +79,8 @@ def _judge_sublevels(result: Result, request: Request, model: Model, method: Met
 def judge(result: Result, request: Request, model: Model, method: Method, sample: np.ndarray) -> None:
     _lost_atoms(result, model, request.ensemble.absent)
     _started_outside(result, model, sample)
+    if model.has_dark_loss:
+        _dark_among_the_tagged(result, model)
     if result._info.flux:
         # Tags for being outside mostly name losses, which cuts leave out on purpose. `flux` still checks them.
         for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):

@@ -115,6 +115,18 @@ def test_dask_gets_no_large_graph_and_what_all_workers_lose_is_sent_again(client
     assert_same_run(result, with_a_large_map().integrate(u0, t, save="last"))
 
 
+def test_what_is_sent_to_a_worker_that_has_just_gone_is_sent_again(client, monkeypatch):
+    scatter, failures = client.scatter, [KeyError("tcp://gone"), OSError()]
+
+    def flaky(*args, **kwargs):
+        if failures:
+            raise failures.pop()
+        return scatter(*args, **kwargs)
+
+    monkeypatch.setattr(client, "scatter", flaky)
+    assert cluster.Cluster(client).send_to_one(7).result() == 7 and not failures
+
+
 def test_tasks_that_vanish_with_a_worker_are_sent_again(client, monkeypatch):
     monkeypatch.setattr(cluster, "STALLED_SECONDS", 0.5)
     submit, vanished = cluster._DaskWorkers.submit, []
