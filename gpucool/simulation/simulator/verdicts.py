@@ -50,7 +50,7 @@ def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
 def _dark_among_the_tagged(result: Result, model: Model) -> None:
     for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):
         dark, tagged = int((result._flat_mask(tag) & result._flat_mask(DARK)).sum()), result._number(tag)
-        if dark > _MANY_DARK * tagged:
+        if dark > max(_MANY_DARK * tagged, tagged**0.5):  # fewer would hide in the count's error
             warn(
                 f"{dark:,} of the {tagged:,} atoms tagged {tag!r} are dark, and count in its fraction, flux and "
                 f"temperature. survivors({tag!r}) has the bright ones alone"
