@@ -63,6 +63,10 @@ def pytest_collection_modifyitems(items):
     for cases in tests.values():
         for item in list(_spare_cases(cases)):
             item.add_marker(pytest.mark.thorough)
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        if slow(given.get("backend")) and item.path.parent.name != "release":
+            item.add_marker(pytest.mark.costly)
 
 
 def slow(backend):

@@ -38,6 +38,7 @@ def test_every_kernel_compiles(nvrtc, name, method, dtype):
 
 
 @cut_short
+@pytest.mark.costly
 def test_the_kernels_around_the_step_compile(nvrtc, gpu):
     setup = gc.load_setup("yb-slower", {"source.atoms": 1000, "run.duration": "1 ms", "run.dtype": "float32"})
     setup.run(backend="cuda")

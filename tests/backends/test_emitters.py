@@ -135,6 +135,7 @@ def test_derivatives_match_differences(compiler, rng):
         np.testing.assert_allclose(got[known], wanted[known], rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.costly
 def test_a_whole_run_on_each_processor(compiler, dtype):
     config = mot() + gc.InterpMag1D1D([-1, 0.001, 0.0013, 1], [0, 1e-4, 3e-4, 0])
     got, wanted = (

@@ -21,6 +21,7 @@ def test_every_backend_gets_its_rows(cli, monkeypatch):
         assert float(speed) > 0 and (float(gap) > 1e-9) == (dtype == "float32")
 
 
+@pytest.mark.costly
 def test_wrong_numbers_are_marked(cli, monkeypatch):
     monkeypatch.setattr("gpucool.cli.bench.select.NAMES", ["cpu", "numpy"])
     monkeypatch.setattr("gpucool_backends.cpu.elementary.Elementary.sinpi", lambda self, xp, x: 0.1 * x)

@@ -55,6 +55,7 @@ def test_the_centre_is_where_atoms_come_to_rest_at_the_time_given(cli):
 
 
 @pytest.mark.filterwarnings("ignore:this is a grey molasses")
+@pytest.mark.costly
 def test_quantum_jumps_have_their_own_steps_and_no_pilot(cli, monkeypatch):
     monkeypatch.delattr("gpucool.simulation.simulator.step_check.Pilot")
     code, out, _ = cli("check", "k39-grey-molasses", "--atoms", 16, "--set", "run.duration=1 us")

@@ -112,6 +112,7 @@ def test_force_does_not_displace_a_run_that_lives(tmp_path, start, unbroken):
     assert_same_run(gc.load_result(path), unbroken)
 
 
+@pytest.mark.costly
 def test_a_killed_scan_goes_on(tmp_path, rng, start, cli):
     path = tmp_path / "scan.csv"
     partial, rows = Path(f"{path}.partial"), 0

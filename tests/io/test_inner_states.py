@@ -29,6 +29,7 @@ def assert_same(first, second):
 
 @pytest.mark.parametrize("method", ["EulerSt", "RK4"])
 @pytest.mark.quick("cpu")
+@pytest.mark.costly
 def test_a_run_is_the_same_when_resumed_or_read_back_or_made_on_a_cluster(method, fused, tmp_path, short_spells):
     small = setup(
         method, {"source.atoms": 130, "run.backend": fused, "zone.cell.radius": "2.2 mm", "run.duration": "50 us"}

@@ -140,6 +140,7 @@ def test_capture_velocity_says_where_a_displaced_trap_is():
 
 @pytest.mark.parametrize("name", list(map(example, example_names())))
 @pytest.mark.quick("yb-mot", "yb-slower", "rb-dipole-trap", "rb87-mot")
+@pytest.mark.costly
 def test_no_example_warns(name, cli, monkeypatch):
     """One with a flux needs many atoms to show a bias. Here a warning would be an error."""
     if isinstance(gc.load_setup(name).source, gc.Oven | gc.Vapour):

@@ -52,6 +52,7 @@ def test_survivors_keep_their_sublevel_through_a_wave_function(fused):
     assert np.array_equal(first.level_last, second.level_last) and np.ptp(first.level_last[:, 1]) > 1
 
 
+@pytest.mark.costly
 def test_a_run_resumes_and_repeats_from_its_file_bit_for_bit(fused, tmp_path, short_spells):
     config = sisyphus() + gc.UpperLimit(1e-4, axis=2)
     config.objects["laser"]["b0"].phase = 0.25

@@ -25,6 +25,7 @@ def test_the_solver_finds_a_steady_state_that_another_program_found():
         *(pytest.param(x, marks=pytest.mark.thorough) for x in ("large F", "grey 2 to 2, field along")),
     ],
 )
+@pytest.mark.costly
 def test_temperatures_are_those_of_quantised_motion_to_a_quarter(name, fast):
     found = compare(CASES[name], 128, fast)
     assert found.ratio == pytest.approx(1, abs=0.25) and bool(found.warned) == (CASES[name]["detuning"] > 0)

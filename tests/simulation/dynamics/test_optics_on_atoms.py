@@ -96,6 +96,7 @@ def around_the_axis(backend, sides=None):
     return gc.RK4(config, backend=backend).get_force(u).reshape(10, 24, 3).mean(axis=1)
 
 
+@pytest.mark.costly
 def test_a_cone_is_a_pyramid_of_many_sides(backend):
     assert_close(around_the_axis(backend), around_the_axis("numpy", sides=20), 0.04)
 

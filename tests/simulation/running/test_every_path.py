@@ -42,6 +42,7 @@ def on_numpy():
 @pytest.mark.filterwarnings("ignore::gpucool.StepWarning")
 @pytest.mark.parametrize("name", ["strict", "cpu", "cuda", "cupy"])
 @pytest.mark.quick("float64-cpu", "float32-cuda", "float32-strict")
+@pytest.mark.costly
 def test_everything_at_once(name, dtype):
     got, wanted = run(make_backend(name), dtype), on_numpy()
     for tag in ("stopped", "dark", "left-map"):

@@ -35,6 +35,7 @@ def block_sizes(gpu):
 
 @pytest.mark.parametrize("example", ["yb-mot", "sr-oven"])
 @pytest.mark.quick("float32")
+@pytest.mark.costly
 def test_a_million_atoms_stream_from_a_card_with_300_mib(gpu, example, dtype, tmp_path, monkeypatch):
     setup = gc.load_setup(example, {"source.atoms": 10**6, "run.duration": "2 ms"})
     setup.simulator(backend="cuda").integrate([0] * 6, [0])  # the trial launch needs real kernels

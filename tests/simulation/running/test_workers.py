@@ -52,6 +52,7 @@ def client():
         yield made
 
 
+@pytest.mark.costly
 def test_dask(client, cli):
     """One test, so that one cluster serves: a scan, the command, then a worker killed midway."""
     setup, vary = gc.load_setup("yb-mot", SMALL), {"beam.*.detuning": DETUNINGS}
