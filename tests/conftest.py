@@ -65,7 +65,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.thorough)
     for item in items:
         given = item.callspec.params if hasattr(item, "callspec") else {}
-        if slow(given.get("backend")) and item.path.parent.name != "release":
+        on_the_mock = not REAL_GPU and (given.get("backend") or given.get("fused")) in ("cuda", "cupy")
+        if on_the_mock and item.path.parent.name != "release":
             item.add_marker(pytest.mark.costly)
 
 
