@@ -107,7 +107,7 @@ class _Launch:
     def _entry(self, aside: np.ndarray) -> np.ndarray:
         """As far back as the stop zones allow."""
         places = self.flight.through + aside - np.linspace(self.distance, 0, 200)[:, None] * self.flight.direction
-        return places[self.flight.is_inside(places).argmax()]
+        return places[self.flight.model.within_walls(places, self.start).argmax()]
 
     def fates(self, offsets: np.ndarray, speeds: np.ndarray, progress: Any) -> tuple[np.ndarray, np.ndarray]:
         """Which are captured, and which undecided."""

@@ -90,20 +90,12 @@ class Flight:
             )
         return snapped(rest / np.linalg.norm(rest))
 
-    def is_inside(self, places: np.ndarray) -> np.ndarray:
-        """Of the stop zones and maps, for places (n, 3)."""
-        r, model = list(places.T), self.model
-        tests = [x._contains(np, r, r) for x in model.stop_zones if x.target == "position"]
-        return np.all(
-            [np.ones(len(places), bool), *tests, *[x._covers(np, r, self.t) for x in model.stop_maps]], axis=0
-        )
-
     def room(self, direction: np.ndarray, farthest: float) -> float:
         """From `through` to the stop zones' boundary."""
         near = 0.0
         for _ in range(2):  # the second time between the first's last two places
             distances = np.linspace(near, farthest, _PLACES)
-            inside = self.is_inside(self.through + distances[:, None] * direction)
+            inside = self.model.within_walls(self.through + distances[:, None] * direction, self.t)
             if inside.all():
                 return farthest
             near, farthest = float(distances[max(int(inside.argmin()) - 1, 0)]), float(distances[inside.argmin()])

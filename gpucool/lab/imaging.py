@@ -10,6 +10,7 @@ from gpucool_backends.base import to_host
 from ..environment.fields.force import Gravity
 from ..io.origins import atom_and_gravity
 from ..physics.constants import K_B
+from ..physics.scattering import resonant_cross_section
 from ..simulation.configurator import Configuration
 from ..simulation.result import Result
 from ..simulation.running.progress import reporter
@@ -181,10 +182,8 @@ def time_of_flight(
     number = atoms if number is None else checks.number("number", number, sign="positive")
     line, plane = probe_line(config, transition), [i for i in range(3) if i != along]
     positions, velocities = np.split(states, 2, axis=1)
-    detuning, each = (
-        checks.number("detuning", detuning, "rad/s"),
-        number / len(states) * 3 * line.wavelength**2 / (2 * math.pi),
-    )
+    detuning = checks.number("detuning", detuning, "rad/s")
+    each = number / len(states) * resonant_cross_section(line.wavelength)
     gravity = sum((x.g * x.direction for x in config.get_all_forces() if isinstance(x, Gravity)), np.zeros(3))
 
     def shadows(t: float) -> np.ndarray:

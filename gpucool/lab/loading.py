@@ -8,6 +8,7 @@ import numpy as np
 from ..io import files
 from ..io.origins import atom_and_gravity, setup_of
 from ..io.scan_file import csv_text
+from ..physics.scattering import resonant_cross_section
 from ..simulation.result import Estimate, Result
 from ..simulation.summary import plain
 from ..utils import checks
@@ -133,7 +134,7 @@ def _cross_section(result: Result) -> float:
         if setup
         else atom_and_gravity(result).atom.trans.values()
     )
-    return max((3 * line.wavelength**2 / (2 * math.pi) for line in lines), default=0.0)
+    return max((resonant_cross_section(line.wavelength) for line in lines), default=0.0)
 
 
 def _own_volume(cloud: Cloud, result: Result, tag: str) -> Estimate:

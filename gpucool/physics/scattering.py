@@ -23,6 +23,11 @@ FARTHEST_SHIFT = 2.0**19  # a Zeeman shift is capped here, where its line is lon
 _NULL_FIELD = 1e-15  # T
 
 
+def resonant_cross_section(wavelength: float) -> float:
+    """Of a closed transition in weak light, m^2."""
+    return 3 * wavelength**2 / (2 * math.pi)
+
+
 def saturation_intensity(wavelength: float, Gamma: float) -> float:
     return 2 * math.pi**2 * HBAR * C * Gamma / (3 * wavelength**3)
 

@@ -24,7 +24,7 @@ class Fates:
     """An atom's fate is the wanted tag, or else the rarest that it has, or else "stopped" or "running"."""
 
     def __init__(self, result: Result, wanted: str | None) -> None:
-        self.result, self.wanted = result, wanted
+        self.wanted = wanted
         tags = [tag for tag in result._info.tags if tag != wanted]
         colours = {tag: _OF_TAGS[i % len(_OF_TAGS)] for i, tag in enumerate(tags)}
         tags.sort(key=result._number, reverse=True)
@@ -69,8 +69,10 @@ class Tracks(NamedTuple):
     @staticmethod
     def again(result: Result, fates: Fates, atoms: np.ndarray) -> "Tracks | None":
         """From the starts of atoms whose trajectories were not kept, with other noise; None unless that is quick."""
+        if result.backend not in ("cpu", "cuda") or result._info.method == "QuantumJumps":
+            return None
         setup, starts = setup_of(result), starts_of(result, atoms)
-        if setup is None or starts is None or result.backend not in ("cpu", "cuda") or setup.method == "QuantumJumps":
+        if setup is None or starts is None:
             return None
         if (steps := len(setup.t) - 1) > _MOST_STEPS_AGAIN:
             return None

@@ -110,10 +110,11 @@ class SourceSheet(Sheet):
             for name, (x, colour) in groups.items()
             if x is not None and len(x)
         }
-        factor, unit = scaled([np.nanmax(x, initial=0) for x, _ in known.values()], "m/s")
+        fastest = max((np.nanmax(x, initial=0) for x, _ in known.values()), default=0)
+        factor, unit = scaled(fastest, "m/s")
+        top = fastest * factor or 1
         for name, (speeds, colour) in known.items():
             speeds = speeds[np.isfinite(speeds)] * factor
-            top = max(np.nanmax(x, initial=0) for x, _ in known.values()) * factor or 1
             counts, edges = np.histogram(speeds, int(np.clip(2 * len(speeds) ** 0.5, 30, 80)), (0, top))
             middle = f": {round(np.median(speeds), 3):.3g} {unit}" if len(speeds) else ""
             ax.stairs(counts / max(counts.max(), 1), edges, color=colour, lw=1.5, label=literal(name + middle))

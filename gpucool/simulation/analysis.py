@@ -71,10 +71,7 @@ def steady_populations(config: Configuration, u: Any, *, t: float = 0.0) -> dict
 def _within_zones(model: Model, target: np.ndarray, units: np.ndarray, distance: float) -> np.ndarray:
     """For directions (n, 1, 3): the farthest starts (n, 1, 1), up to this distance, that are inside the stop zones."""
     distances = distance * np.linspace(1, 0, _STARTS, endpoint=False)
-    r = list((target - distances[:, None] * units).reshape(-1, 3).T)
-    zones = [zone for zone in model.stop_zones if zone.target == "position"]
-    tests = [zone._contains(np, r, r) for zone in zones] + [x._covers(np, r, 0.0) for x in model.stop_maps]
-    inside = np.all([np.ones(len(r[0]), bool), *tests], axis=0).reshape(len(units), -1)
+    inside = model.within_walls((target - distances[:, None] * units).reshape(-1, 3), 0.0).reshape(len(units), -1)
     if not inside.any(axis=1).all():
         raise InputError(f"target must be inside the stop zones; got {checks.show(target)} m, which no atom can reach")
     return distances[inside.argmax(axis=1)].reshape(-1, 1, 1)

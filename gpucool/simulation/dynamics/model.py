@@ -142,6 +142,13 @@ class Model:
         boxes = np.array([everywhere(), *[zone._enclosure() for zone in self.stop_zones]])
         return np.stack([boxes[..., 0].max(axis=0), boxes[..., 1].min(axis=0)], axis=-1)
 
+    def within_walls(self, places: np.ndarray, t: float) -> np.ndarray:
+        """Which places (n, 3) are inside the stop maps, and the stop zones in position."""
+        r = list(places.T)
+        tests = [zone._contains(np, r, r) for zone in self.stop_zones if zone.target == "position"]
+        tests += [x._covers(np, r, t) for x in self.stop_maps]
+        return np.all([np.ones(len(places), bool), *tests], axis=0)
+
     def _tabulated(self, field: Field) -> Field:
         if not isinstance(field, MagpylibField) or not is_builtin(type(field)):
             return field

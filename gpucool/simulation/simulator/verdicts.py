@@ -47,8 +47,12 @@ def _started_outside(result: Result, model: Model, sample: np.ndarray) -> None:
         )
 
 
+def _in_tags(model: Model) -> list[str]:
+    return list(dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag))
+
+
 def _dark_among_the_tagged(result: Result, model: Model) -> None:
-    for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):
+    for tag in _in_tags(model):
         dark, tagged = int((result._flat_mask(tag) & result._flat_mask(DARK)).sum()), result._number(tag)
         if dark > max(_MANY_DARK * tagged, tagged**0.5):  # fewer would hide in the count's error
             warn(
@@ -83,7 +87,7 @@ def judge(result: Result, request: Request, model: Model, method: Method, sample
         _dark_among_the_tagged(result, model)
     if result._info.flux:
         # Tags for being outside mostly name losses, which cuts leave out on purpose. `flux` still checks them.
-        for tag in dict.fromkeys(zone.in_tag for zone in model.zones if zone.in_tag):
+        for tag in _in_tags(model):
             result._warn_of_flux(tag)
     if model.sublevels:
         _judge_sublevels(result, request, model, method)
